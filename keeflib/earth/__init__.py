@@ -1,0 +1,1 @@
+"""Earth orientation: time scales, tides, models, combination and forecast."""

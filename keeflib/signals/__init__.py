@@ -1,0 +1,1 @@
+"""Spectra, transfer functions and frequency stability."""

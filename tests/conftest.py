@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def third_party():
+    """Find a file or folder under KEEF_DATA, or skip the test."""
+    root = os.environ.get("KEEF_DATA")
+
+    def find(relative):
+        if not root or not (Path(root) / relative).exists():
+            pytest.skip(f"needs {relative} under KEEF_DATA")
+        return (Path(root) / relative).resolve()
+
+    return find

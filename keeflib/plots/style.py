@@ -1,0 +1,77 @@
+"""One look for every figure."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+from keeflib.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness. They are "C0" to
+# "C7" in this order. Their yellow is too faint on white, and grey takes its place.
+COLOURS = {
+    "blue": "#0072B2",
+    "red": "#D55E00",
+    "green": "#009E73",
+    "orange": "#E69F00",
+    "purple": "#CC79A7",
+    "sky": "#56B4E9",
+    "black": "#222222",
+    "grey": "#8A8A8A",
+}
+_WIDTH_INCHES = 7.5
+_STYLE: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": "#444444",
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "axes.linewidth": 0.7,
+    "axes.prop_cycle": f"cycler(color={list(COLOURS.values())})",
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.xmargin": 0.02,
+    "date.converter": "concise",
+    "figure.dpi": 160,
+    "figure.titlesize": 11,
+    # The typeface that matplotlib ships, so that a figure is the same on every machine.
+    "font.family": "DejaVu Sans",
+    "font.size": 9,
+    "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.6,
+    "legend.edgecolor": "none",
+    "legend.fontsize": 8,
+    "legend.framealpha": 0.85,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+    "savefig.bbox": "tight",
+    "savefig.pad_inches": 0.08,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+}
+
+
+def figure(
+    nrows: int = 1, ncols: int = 1, *, data: str, height: float | None = None, **subplots_kw: Any
+) -> tuple["Figure", Any]:
+    """`plt.subplots` in the house style, which stays in force afterwards, stamped with the data's origin.
+
+    `data` starts with Observed, Simulated or Computed. `height` is in inches; the width is always 7.5.
+    """
+    import matplotlib.pyplot as plt
+
+    if not data.startswith(("Observed", "Simulated", "Computed")):
+        raise InputError(f"data is {data!r}. Start it with Observed, Simulated or Computed.")
+    plt.rcParams.update(_STYLE)
+    size = (_WIDTH_INCHES, height or 1.6 + 1.7 * nrows)
+    fig, axes = plt.subplots(nrows, ncols, **{"figsize": size, "layout": "constrained", **subplots_kw})
+    # The stamp hangs below the canvas, where no label or legend can be; the tight bounding box takes it in.
+    stamp = textwrap.fill(data, width=int(17 * fig.get_figwidth()))
+    fig.text(
+        0.995, -0.005, stamp, ha="right", va="top", size=7, color="#555555", parse_math=False, gid="stamp"
+    )
+    return fig, axes

@@ -1,0 +1,218 @@
+"""The one place that turns a file into lines, and fields of those lines into numbers."""
+
+import codecs
+import gzip
+import io
+import logging
+import math
+import os
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from keeflib.errors import InputError
+
+log = logging.getLogger(__name__)
+
+Array = NDArray[np.float64]
+
+MAX_BYTES = 128 * 2**20
+MAX_LINES = 2_000_000
+DAMAGED = "The file may be damaged: mend the line, or fetch the file again."
+
+_NOT_TEXT = {
+    b"\x1f\x9d": "is packed with Unix compress. Unpack it with `gzip -d`",
+    b"PK\x03\x04": "is a zip archive or a workbook. Unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "is a workbook. Save the sheet as CSV",
+    b"BZh91AY": "is packed with bzip2. Unpack it",
+    b"\xfd7zXZ": "is packed with xz. Unpack it",
+}
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# What word processors and web pages put in place of a space or a minus sign.
+_LOOKALIKES = str.maketrans("\xa0\u2007\u2009\u202f\u2212\u2013", "    --", "\ufeff\u200b")
+
+
+@dataclass(frozen=True)
+class Text:
+    """A decoded file. Lines are addressed by their number, counted from 1 as an editor does."""
+
+    name: str
+    lines: list[str]
+
+    def error(self, line: int, message: str) -> InputError:
+        """An error, to be raised, that names the file and the line."""
+        return InputError(f"{self.name}, line {line}: {message}")
+
+    def numbered(self, start: int = 1, comments: str = "#") -> Iterator[tuple[int, str]]:
+        """Number and text of each line from `start` on, but for blank ones and comments."""
+        for number, line in enumerate(self.lines[start - 1 :], start):
+            first = line.lstrip()[:1]
+            if first and first not in comments:
+                yield number, line
+
+    def find(self, pattern: str, within: int = 200) -> int:
+        """The number of the first line that starts with `pattern`, whatever its case and indent; or 0."""
+        match = re.compile(rf"\s*(?:{pattern})", re.IGNORECASE).match
+        return next((n for n, line in enumerate(self.lines[:within], 1) if match(line[:2000])), 0)
+
+    def number(self, line: int, title: str, field: str) -> float:
+        """A finite number. Fortran's D exponent and a decimal comma are understood."""
+        try:
+            value = float(field.lower().replace("d", "e").replace(",", "."))
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value) or "_" in field:
+            raise self.error(line, f"{title} is {quoted(field)}, not a number. {DAMAGED}")
+        return value
+
+    def blank_separated(self, rows: Sequence[tuple[int, str]], titles: Sequence[str]) -> dict[str, Array]:
+        """Columns by title, from numbered lines that each hold one number for every title."""
+        if not rows:
+            raise InputError(f"{self.name} has a header but no rows of data. Fetch the file again.")
+        try:
+            values = np.loadtxt([line for _, line in rows], ndmin=2, comments=None)
+        except ValueError:
+            values = np.empty((0, 0))
+        if values.shape[1] != len(titles) or not np.isfinite(values).all():
+            values = np.array([self._row(number, line.split(), titles) for number, line in rows])
+        return dict(zip(titles, values.T, strict=True))
+
+    def _row(self, line: int, fields: list[str], titles: Sequence[str]) -> list[float]:
+        if len(fields) != len(titles):
+            raise self.error(line, f"there are {len(fields)} values, where {len(titles)} belong. {DAMAGED}")
+        return [self.number(line, title, field) for title, field in zip(titles, fields, strict=True)]
+
+    def fixed_columns(
+        self, rows: Sequence[tuple[int, str]], spans: dict[str, tuple[int, int]], absent: str = ""
+    ) -> dict[str, Array]:
+        """Columns by title, from right-aligned fields at (first, last) positions counted from 1.
+
+        A field that is blank, or that matches the pattern `absent`, is NaN.
+        """
+        if not rows:
+            raise InputError(f"{self.name} has a header but no rows of data. Fetch the file again.")
+        width = max(last for _, last in spans.values())
+        block = "".join(line[:width].ljust(width) for _, line in rows).encode("ascii", "replace")
+        grid = np.frombuffer(block, dtype=np.uint8).reshape(len(rows), width)
+        columns = {}
+        for title, (first, last) in spans.items():
+            part = grid[:, first - 1 : last]
+            fields = np.ascontiguousarray(part).view(f"S{last - first + 1}")[:, 0]
+            given = (part != ord(" ")).any(axis=1)
+            if absent:
+                is_absent = re.compile(rf"\s*(?:{absent})\s*".encode()).fullmatch
+                given &= [not is_absent(field) for field in fields.tolist()]
+            for i in np.flatnonzero(given & (part[:, -1] == ord(" "))):
+                found = quoted(rows[i][1][first - 1 : last])
+                raise self.error(rows[i][0], f"{title} is {found}: cut short or out of its column. {DAMAGED}")
+            values = np.full(len(rows), np.nan)
+            try:
+                values[given] = fields[given].astype(float)
+                sound = np.isfinite(values[given]).all() and not ((part == 0) | (part == ord("_"))).any()
+            except ValueError:
+                sound = False
+            if not sound:
+                for i in np.flatnonzero(given):
+                    values[i] = self.number(rows[i][0], title, rows[i][1][first - 1 : last])
+            columns[title] = values
+        return columns
+
+
+def quoted(field: str) -> str:
+    """A piece of a user's file, made short and printable for a message."""
+    field = field.strip()
+    shown = "".join(char if char.isprintable() else repr(char)[1:-1] for char in field[:40])
+    return f'"{shown}{"..." if len(field) > 40 else ""}"'
+
+
+def load(path: str | os.PathLike[str]) -> Text:
+    """Read a text file, plain or gzipped, in whichever encoding and line ending it was saved."""
+    name = os.fspath(path)
+    file = Path(os.path.expanduser(name))
+    try:
+        if file.stat().st_size > MAX_BYTES:
+            raise _too_large(name)
+        with file.open("rb") as stream:
+            data = _read_limited(stream, name)
+    except FileNotFoundError:
+        raise InputError(f"{name} does not exist. Check the path.") from None
+    except IsADirectoryError:
+        raise InputError(f"{name} is a folder. Give a file.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {name}: {error.strerror}.") from None
+    return decode(data, name)
+
+
+def decode(data: bytes, name: str) -> Text:
+    """The text of a file's bytes; `name` is what messages call it."""
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = _read_limited(gzip.GzipFile(fileobj=io.BytesIO(data)), name)
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{name} is a damaged gzip file ({error}). Fetch it again.") from None
+    for magic, remedy in _NOT_TEXT.items():
+        if data.startswith(magic):
+            raise InputError(f"{name} {remedy}.")
+
+    content = _characters(data)
+    if not content.isascii():
+        content = content.translate(_LOOKALIKES)
+    if "\r" in content:
+        content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # Interrupted copies leave NULs at the end, and DOS leaves Ctrl-Z.
+    content = content.rstrip("\0\x1a\n \t")
+    if content.count("\n") >= MAX_LINES:
+        raise _too_large(name)
+    lines = content.split("\n") if content else []
+    if "\0" in content:
+        holes = [i for i, line in enumerate(lines) if "\0" in line and not line.strip("\0 \t")]
+        if holes:
+            log.warning(
+                "%s, line %d holds only NUL bytes. Rows may have been lost there.", name, holes[0] + 1
+            )
+        for i in holes:
+            lines[i] = ""
+    return Text(name, lines)
+
+
+def _characters(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding, "replace")
+    # Unmarked UTF-16 shows in every other byte being zero.
+    even, odd = data[:200:2].count(0), data[1:200:2].count(0)
+    if max(even, odd) > len(data[:200]) / 4 > 10 * min(even, odd):
+        return data.decode("utf-16-be" if even > odd else "utf-16-le", "replace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        # Numbers are the same in every legacy code page; only names and comments can come out wrong.
+        return data.decode("cp1252", "replace")
+
+
+def _read_limited(stream: io.BufferedIOBase, name: str) -> bytes:
+    chunks, size = [], 0
+    while chunk := stream.read(2**20):
+        chunks.append(chunk)
+        size += len(chunk)
+        if size > MAX_BYTES:
+            raise _too_large(name)
+    return b"".join(chunks)
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(
+        f"{name} is beyond the limit of {MAX_BYTES // 2**20} MiB and {MAX_LINES:,} lines, unpacked. "
+        "Check that it is the right file, or split it."
+    )

@@ -1,0 +1,83 @@
+"""The IERS Rapid Service's finals files: Bulletin A, observed and predicted, in fixed columns."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from keeflib.formats._dates import calendar_epochs, check_calendar
+from keeflib.formats._rows import checked_table, scaled
+from keeflib.formats._text import DAMAGED, Text, quoted
+
+_ROW = r"\d[ \d]\d[ \d]\d \d{5}\.\d\d(?: [IP] |\s*$)"
+_SPANS = {
+    "year": (1, 2),
+    "month": (3, 4),
+    "day": (5, 6),
+    "MJD": (8, 15),
+    "x": (18, 27),
+    "x sigma": (28, 36),
+    "y": (37, 46),
+    "y sigma": (47, 55),
+    "UT1-UTC": (59, 68),
+    "UT1 sigma": (69, 78),
+    "LOD": (79, 86),
+    "LOD sigma": (87, 93),
+    "dX": (97, 106),
+    "dX sigma": (107, 115),
+    "dY": (116, 125),
+    "dY sigma": (126, 134),
+}
+_FLAGS = {"pole": (17, "x"), "ut1": (58, "UT1-UTC"), "nutation": (96, "dX")}
+
+
+def recognises(text: Text) -> bool:
+    return bool(text.find(rf"\d?{_ROW}"))
+
+
+def parse(text: Text) -> pd.DataFrame:
+    rows = list(text.numbered())
+    while not re.match(r"\s*\d[ \d]{4}|.{15} [IP] ", rows[0][1]):
+        del rows[0]  # A title that someone put above the rows.
+    # Editors indent lines or trim the blank before a one-digit year; the MJD shows where the columns are.
+    for i, (number, line) in enumerate(rows):
+        if line[12:13] != "." and re.match(rf"\s*\d?{_ROW}", line, re.IGNORECASE):
+            rows[i] = number, (" " + line)[line.index(".") - 11 :]
+    found = text.fixed_columns(rows, _SPANS)
+    mjd = found["MJD"]
+    year = found["year"] + np.where(mjd < 51544, 1900, 2000 + 100 * (mjd >= 88069))
+    check_calendar(text, rows, np.floor(mjd), calendar_epochs(year, found["month"], found["day"]))
+
+    columns = {}
+    for part, (position, title) in _FLAGS.items():
+        flags = np.array([line[position - 1 : position].upper() for _, line in rows])
+        for i in np.flatnonzero((flags != "I") & (flags != "P") & np.isfinite(found[title])):
+            raise text.error(rows[i][0], f"the flag of {title} is {quoted(flags[i])}, not I or P. {DAMAGED}")
+        columns[f"{part}_predicted"] = flags == "P"
+    # The file ends in rows with a date alone. Any other row has both pole and UT1.
+    used = np.array([bool(line[15:].strip()) for _, line in rows])
+    for title in ("x", "y", "UT1-UTC"):
+        for i in np.flatnonzero(used & np.isnan(found[title])):
+            raise text.error(rows[i][0], f"{title} is missing. {DAMAGED}")
+
+    columns |= {
+        "x_mas": scaled(found["x"], 1e3),
+        "y_mas": scaled(found["y"], 1e3),
+        "ut1_utc_ms": scaled(found["UT1-UTC"], 1e3),
+        "lod_ms": found["LOD"],
+        "x_sigma_mas": scaled(found["x sigma"], 1e3),
+        "y_sigma_mas": scaled(found["y sigma"], 1e3),
+        "ut1_sigma_ms": scaled(found["UT1 sigma"], 1e3),
+        "lod_sigma_ms": found["LOD sigma"],
+        "dx_mas": found["dX"],
+        "dy_mas": found["dY"],
+        "dx_sigma_mas": found["dX sigma"],
+        "dy_sigma_mas": found["dY sigma"],
+    }
+    kept = np.flatnonzero(used)
+    return checked_table(
+        text.name,
+        lambda row, message: text.error(rows[kept[row]][0], message),
+        mjd[kept],
+        **{name: values[kept] for name, values in columns.items()},
+    )

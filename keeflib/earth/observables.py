@@ -1,0 +1,211 @@
+"""From a table to the filter's observations: Chin et al. (2009), Section III."""
+
+import logging
+from collections.abc import Collection, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from keeflib.earth.aam import aam_measurements
+from keeflib.earth.geometry import MAS_PER_MS, baseline_rows, station_rows
+from keeflib.earth.measurements import Measurements
+from keeflib.earth.models import EarthModel
+from keeflib.earth.seasonal import Seasonal
+from keeflib.errors import InputError
+from keeflib.estimation import Observations, merge
+
+__all__ = ["QUANTITIES", "STATION_COLUMNS", "measurements", "observations"]
+
+log = logging.getLogger(__name__)
+
+
+class Quantity(NamedTuple):
+    """Where a table keeps a quantity, and what is assumed of its uncertainty."""
+
+    column: str
+    sigma_column: str
+    unit: str
+    floor: float
+    """A smaller stated sigma is raised to this."""
+    nominal: float
+    """The sigma of a value that states none, or zero."""
+
+
+QUANTITIES = {
+    "x": Quantity("x_mas", "x_sigma_mas", "mas", 0.005, 0.1),
+    "y": Quantity("y_mas", "y_sigma_mas", "mas", 0.005, 0.1),
+    "ut1": Quantity("ut1_tai_ms", "ut1_sigma_ms", "ms", 0.001, 0.02),
+    "lod": Quantity("lod_ms", "lod_sigma_ms", "ms", 0.001, 0.02),
+    "x_rate": Quantity("x_rate_mas_per_day", "x_rate_sigma_mas_per_day", "mas/day", 0.005, 0.3),
+    "y_rate": Quantity("y_rate_mas_per_day", "y_rate_sigma_mas_per_day", "mas/day", 0.005, 0.3),
+    "ut0": Quantity("ut0_tai_ms", "ut0_sigma_ms", "ms", 0.001, 0.075),
+    "vol": Quantity("vol_mas", "vol_sigma_mas", "mas", 0.005, 1.0),
+    "transverse": Quantity("transverse_mas", "transverse_sigma_mas", "mas", 0.005, 0.3),
+    "vertical": Quantity("vertical_mas", "vertical_sigma_mas", "mas", 0.005, 1.2),
+}
+STATION_COLUMNS = [f"station{number}_{axis}_m" for number in (1, 2) for axis in "xyz"]
+_LEAST_EIGENVALUE = 1e-3  # Of a correlation matrix; files give correlations to three decimals.
+
+
+def observations(
+    table: pd.DataFrame,
+    model: EarthModel,
+    *,
+    name: str | None = None,
+    quantities: Collection[str] | None = None,
+    leads: Sequence[float] | None = None,
+    aam_seasonal: Seasonal | None = None,
+) -> Observations:
+    """Everything that `measurements` finds in a table, ready for the filter. Finding nothing is an error."""
+    found = measurements(
+        table, model, name=name, quantities=quantities, leads=leads, aam_seasonal=aam_seasonal
+    )
+    if not found:
+        raise InputError(
+            f"{name or table.attrs.get('name', 'The table')} holds no measurement that {model.name} can use."
+        )
+    return merge([series.observe() for series in found])
+
+
+def measurements(
+    table: pd.DataFrame,
+    model: EarthModel,
+    *,
+    name: str | None = None,
+    quantities: Collection[str] | None = None,
+    leads: Sequence[float] | None = None,
+    aam_seasonal: Seasonal | None = None,
+) -> list[Measurements]:
+    """The measurements in a table, less tides and seasonal terms, and without its predictions.
+
+    The series is called `name`, by default the table's. A table that mixes techniques gives one for each,
+    called `name + " " + technique`, and AAM forecasts are called `name + " forecast"`.
+
+    `quantities` chooses among the keys of QUANTITIES. By default all are used, with two exceptions that
+    would count the same data twice: pole rates in a row that has the pole, and, in a combined product (one
+    with no technique), LOD in a row that has UT1. GNSS UT1 is never used, since it is no measurement.
+
+    `leads` chooses AAM forecasts by their lead in days. `aam_seasonal` replaces the seasonal terms taken
+    from AAM, which are GFZ's for its files and otherwise those of Table 4.
+    """
+    name = name or str(table.attrs.get("name", "series"))
+    if unknown := set(quantities or ()) - set(QUANTITIES):
+        raise InputError(
+            f"There is no quantity {', '.join(sorted(unknown))}. Choose from {', '.join(QUANTITIES)}."
+        )
+    parts = list(table.groupby(table.technique.fillna(""))) if "technique" in table else [("", table)]
+    found = []
+    for technique, part in parts:
+        label = f"{name} {technique}".rstrip() if len(parts) > 1 else name
+        if technique in ("oam", "ham"):
+            raise InputError(f"{name} holds {technique.upper()}. Only atmospheric excitation (AAM) is used.")
+        if geodetic := _geodetic(part, model, label, technique, quantities):
+            found.append(geodetic)
+            label += " aam"
+        if "aam_ms" in part and part.aam_ms.notna().any():
+            found += aam_measurements(part, model, label, leads=leads, seasonal=aam_seasonal)
+    return found
+
+
+def _geodetic(
+    table: pd.DataFrame, model: EarthModel, name: str, technique: str, chosen: Collection[str] | None
+) -> Measurements | None:
+    values = _usable_values(table, model, name, technique, chosen)
+    sigmas = _numbers(table, [QUANTITIES[key].sigma_column for key in values], list(values))
+    in_mas = (sigmas.where(values.notna()) * pd.Series({"x": 1, "y": 1, "ut1": MAS_PER_MS})).max(axis=1)
+    if (weak := in_mas > model.max_sigma_mas).any():
+        log.info("%s: left out %d rows with a sigma above %g mas.", name, weak.sum(), model.max_sigma_mas)
+    keep = (values.notna().any(axis=1) & ~weak).to_numpy()
+    if not keep.any():
+        return None
+    table, values, sigmas = table[keep], values[keep].dropna(axis=1, how="all"), sigmas[keep]
+    epochs = table.mjd.to_numpy(dtype=float)
+    rows = _rows(table, values, model, name, technique)
+    if any(key == "lod" or "ut1" in row for key, row in rows.items()):
+        ut1, lod = model.removed(epochs)
+        for key, row in rows.items():
+            values[key] -= lod if key == "lod" else row.get("ut1", 0.0) * ut1
+    for key in values:
+        quantity = QUANTITIES[key]
+        sigmas[key] = sigmas[key].where(sigmas[key] > 0, quantity.nominal).clip(lower=quantity.floor)
+    return Measurements(
+        name,
+        epochs,
+        tuple(values),
+        tuple(rows.values()),
+        values.to_numpy(),
+        sigmas[list(values)].to_numpy() * model.sigma_factor,
+        _correlations(table, values),
+        technique,
+    )
+
+
+def _numbers(table: pd.DataFrame, columns: list[str], titles: list[str] | None = None) -> pd.DataFrame:
+    """Columns as floats, NaN where the table lacks them."""
+    return pd.DataFrame(table.reindex(columns=columns).to_numpy(dtype=float), columns=titles or columns)
+
+
+def _usable_values(
+    table: pd.DataFrame, model: EarthModel, name: str, technique: str, chosen: Collection[str] | None
+) -> pd.DataFrame:
+    values = _numbers(table, [quantity.column for quantity in QUANTITIES.values()], list(QUANTITIES))
+    if chosen is None:
+        values.loc[values.x.notna(), ["x_rate", "y_rate"]] = np.nan
+        if not technique:
+            values.loc[values.ut1.notna(), "lod"] = np.nan
+    else:
+        values[[key for key in QUANTITIES if key not in chosen]] = np.nan
+    for key in QUANTITIES:
+        flag = "ut1_predicted" if key in ("ut1", "lod", "ut0") else "pole_predicted"
+        predicted = table.get(flag, table.get("predicted"))
+        if predicted is not None:
+            values.loc[predicted.eq(True).to_numpy(), key] = np.nan
+    if technique == "gnss":
+        values["ut1"] = np.nan
+        if not model.gnss_lod_noise and values.lod.notna().any():
+            log.info("%s: left out LOD, since %s has no model of its errors.", name, model.name)
+            values["lod"] = np.nan
+    return values
+
+
+def _rows(
+    table: pd.DataFrame, values: pd.DataFrame, model: EarthModel, name: str, technique: str
+) -> dict[str, dict]:
+    rows: dict[str, dict] = {key: model.row(key) for key in ("x", "y", "ut1", "x_rate", "y_rate")}
+    rows["lod"] = model.row("gnss_lod" if technique == "gnss" else "lod")
+    for keys, columns in (
+        (["ut0", "vol"], ["latitude_deg", "longitude_deg"]),
+        (["transverse", "vertical"], STATION_COLUMNS),
+    ):
+        needed = values.reindex(columns=keys).notna().any(axis=1).to_numpy()
+        if not needed.any():
+            continue
+        place = _numbers(table, columns).to_numpy()
+        if (lacking := needed & np.isnan(place).any(axis=1)).any():
+            raise InputError(
+                f"{name}, MJD {table.mjd.to_numpy()[lacking][0]:.10g}: {' and '.join(keys)} need the columns "
+                f"{', '.join(columns)}."
+            )
+        try:
+            pair = station_rows(*place.T) if "ut0" in keys else baseline_rows(place[:, :3], place[:, 3:])
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from error
+        for key, row in zip(keys, pair, strict=True):
+            rows[key] = {state: np.nan_to_num(coefficient) for state, coefficient in row.items()}
+    return {key: rows[key] for key in values}
+
+
+def _correlations(table: pd.DataFrame, values: pd.DataFrame) -> np.ndarray | None:
+    """The stated correlations, drawn towards zero just enough where rounding has left them impossible."""
+    identity = np.eye(values.shape[1])
+    matrices = np.tile(identity, (len(table), 1, 1))
+    for (i, first), (j, second) in combinations(enumerate(values), 2):
+        if (column := f"corr_{first}_{second}") in table:
+            both = (values[first].notna() & values[second].notna()).to_numpy()
+            matrices[:, i, j] = matrices[:, j, i] = np.nan_to_num(table[column].to_numpy(dtype=float)) * both
+    if (matrices == identity).all():
+        return None
+    least = np.minimum(np.linalg.eigvalsh(matrices)[:, 0], _LEAST_EIGENVALUE)
+    return identity + (matrices - identity) * ((1 - _LEAST_EIGENVALUE) / (1 - least))[:, None, None]

@@ -1,8 +1,8 @@
 """The Earth-orientation models of Chin et al. (2009), Morabito et al. (1988) and Gipson (1997)."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 
 import numpy as np
@@ -56,26 +56,38 @@ class EarthModel:
     """Bias and coloured noise of an AAM forecast at a lead of five days (Eq. 16)."""
     gnss_lod_noise: Sequence[Process] = ()
     """Coloured noise in GNSS LOD (Eq. 17). With none, the model takes no GNSS LOD."""
+    couplings: Mapping[str, Mapping[str, float]] = field(default_factory=dict, hash=False)
+    """Further terms in the rates of these processes, as `compose` takes them."""
     chandler_period_days: float = 433.0
     chandler_q: float = 170.0
     seasonal: Seasonal | None = LOD
     """Removed from UT1 and LOD before filtering. With None, AAM keeps its seasonal terms too."""
     short_tides_only: bool = False
-    sigma_factor: float = 1.0
-    """Multiplies the stated sigmas of geodetic measurements."""
+    pole_sigma_factor: float = 1.0
+    """Multiplies the stated sigmas of geodetic measurements in mas."""
+    ut1_sigma_factor: float = 1.0
+    """Multiplies those in ms: UT1, UT0 and LOD."""
     max_sigma_mas: float = math.inf
     """A row is left out if its stated sigma of x, y or UT1 is larger."""
 
     def __post_init__(self) -> None:
-        for field in (*_PROCESS_FIELDS, "aam"):
-            object.__setattr__(self, field, tuple(getattr(self, field)))
+        for part in (*_PROCESS_FIELDS, "aam"):
+            object.__setattr__(self, part, tuple(getattr(self, part)))
         if unknown := set(self.aam) - {process.name for process in self.lod}:
             raise InputError(f"aam names {', '.join(sorted(unknown))}, which is not among the lod processes.")
+        if self.couplings.keys() & {"x", "y", "ut1"}:
+            raise InputError("couplings cannot change the mechanics of x, y or ut1.")
         if len(self.drift) not in (0, 2):
             raise InputError("drift takes two processes, for x and y, or none.")
-        for field in ("chandler_period_days", "chandler_q", "sigma_factor", "max_sigma_mas"):
-            if not getattr(self, field) > 0:
-                raise InputError(f"{field} must be positive, not {getattr(self, field)}.")
+        for part in (
+            "chandler_period_days",
+            "chandler_q",
+            "pole_sigma_factor",
+            "ut1_sigma_factor",
+            "max_sigma_mas",
+        ):
+            if not getattr(self, part) > 0:
+                raise InputError(f"{part} must be positive, not {getattr(self, part)}.")
 
     def linear(self) -> LinearModel:
         """The state-space form: Eqs 23-25, with the states in the order of Table 1."""
@@ -92,7 +104,7 @@ class EarthModel:
             *self.gnss_lod_noise,
         ]
         couplings = {"x": self.row("x_rate"), "y": self.row("y_rate"), "ut1": _sum(self.lod, -1.0)}
-        return compose(processes, couplings=couplings)
+        return compose(processes, couplings={**self.couplings, **couplings})
 
     def row(self, quantity: str) -> dict[str, float]:
         """A quantity as {state: coefficient}.
@@ -131,20 +143,18 @@ class EarthModel:
 
     def scaled(self, **factors: float) -> "EarthModel":
         """A copy with the named processes' noise levels multiplied, as in `OP_B.scaled(mu1=3, mu2=3)`."""
-        processes = [process for field in _PROCESS_FIELDS for process in getattr(self, field)]
+        processes = [process for part in _PROCESS_FIELDS for process in getattr(self, part)]
         noisy = [process.name for process in processes if not isinstance(process, Constant)]
         if unknown := set(factors) - set(noisy):
-            raise InputError(
-                f"{self.name} has no noise level {', '.join(sorted(unknown))}. Choose from {', '.join(noisy)}."
-            )
+            raise InputError(f"{self.name} has no noise level {min(unknown)}, only {', '.join(noisy)}.")
         changed: dict = {
-            field: [
+            part: [
                 replace(process, psd=process.psd * factors[process.name])
                 if process.name in factors
                 else process
-                for process in getattr(self, field)
+                for process in getattr(self, part)
             ]
-            for field in _PROCESS_FIELDS
+            for part in _PROCESS_FIELDS
         }
         return replace(self, **changed)
 
@@ -215,7 +225,8 @@ def goddard(*, seasonal: bool = False, linear: bool = False) -> EarthModel:
         lod=lod,
         drift=drift if linear else [],
         seasonal=None,
-        sigma_factor=1.5,
+        pole_sigma_factor=1.5,
+        ut1_sigma_factor=1.5,
         max_sigma_mas=5.0,
     )
 

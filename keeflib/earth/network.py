@@ -66,7 +66,7 @@ def simulate_network(
 
     The truth is a spline through a daily table such as C04, and LOD is the slope of its UT1. GNSS LOD is a
     36-hour mean with the coloured noise of Eq. 18. AAM is drawn from OP-C's Eq. 10 given that LOD, and its
-    forecasts have the errors of Eq. 16. So they are as good as the paper's model says, whatever real ones are.
+    forecasts have the errors of Eq. 16. They are as good as the paper's model says; real ones may differ.
     """
     reach = max((lead for source in network for lead in source.leads), default=0) + 2
     if not truth.mjd.min() + 1 <= start < end <= truth.mjd.max() - reach:

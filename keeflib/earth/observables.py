@@ -130,13 +130,14 @@ def _geodetic(
     for key in values:
         quantity = QUANTITIES[key]
         sigmas[key] = sigmas[key].where(sigmas[key] > 0, quantity.nominal).clip(lower=quantity.floor)
+        sigmas[key] *= model.ut1_sigma_factor if quantity.unit == "ms" else model.pole_sigma_factor
     return Measurements(
         name,
         epochs,
         tuple(values),
         tuple(rows.values()),
         values.to_numpy(),
-        sigmas[list(values)].to_numpy() * model.sigma_factor,
+        sigmas[list(values)].to_numpy(),
         _correlations(table, values),
         technique,
     )

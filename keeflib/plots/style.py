@@ -1,12 +1,13 @@
 """One look for every figure."""
 
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from keeflib.errors import InputError
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness. They are "C0" to
 # "C7" in this order. Their yellow is too faint on white, and grey takes its place.
@@ -55,20 +56,30 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+class _Layout(ConstrainedLayoutEngine):
+    """Holds figure legends to the canvas. Left alone, they follow the tight bounding box onto the stamp."""
+
+    def execute(self, fig: Figure) -> None:
+        free = [one for one in fig.legends if one.get_bbox_to_anchor().bounds == fig.bbox.bounds]
+        for legend in free:
+            legend.set_bbox_to_anchor(None)  # Only such a legend is given room outside the axes.
+        super().execute(fig)
+        for legend in free:
+            legend.set_bbox_to_anchor((0, 0, 1, 1), fig.transFigure)
+
+
 def figure(
     nrows: int = 1, ncols: int = 1, *, data: str, height: float | None = None, **subplots_kw: Any
-) -> tuple["Figure", Any]:
+) -> tuple[Figure, Any]:
     """`plt.subplots` in the house style, which stays in force afterwards, stamped with the data's origin.
 
     `data` starts with Observed, Simulated or Computed. `height` is in inches; the width is always 7.5.
     """
-    import matplotlib.pyplot as plt
-
     if not data.startswith(("Observed", "Simulated", "Computed")):
         raise InputError(f"data is {data!r}. Start it with Observed, Simulated or Computed.")
     plt.rcParams.update(_STYLE)
     size = (_WIDTH_INCHES, height or 1.6 + 1.7 * nrows)
-    fig, axes = plt.subplots(nrows, ncols, **{"figsize": size, "layout": "constrained", **subplots_kw})
+    fig, axes = plt.subplots(nrows, ncols, **{"figsize": size, "layout": _Layout(), **subplots_kw})
     # The stamp hangs below the canvas, where no label or legend can be; the tight bounding box takes it in.
     stamp = textwrap.fill(data, width=int(17 * fig.get_figwidth()))
     fig.text(

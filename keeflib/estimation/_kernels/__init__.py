@@ -1,0 +1,1 @@
+"""The compiled recursions. They allocate nothing: callers pass every array, as laid out in `layout`."""

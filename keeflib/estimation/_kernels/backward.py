@@ -1,0 +1,115 @@
+"""The backward passes, which turn the stored forward estimates into smoothed ones in place.
+
+The stops must include every epoch of measurement, and each must have been stored.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from keeflib.estimation._kernels import covariance, srif, ud, van_loan
+from keeflib.estimation._kernels.forward import in_block, load_row
+from keeflib.estimation._kernels.jit import entry_point
+from keeflib.estimation._kernels.layout import Rows, Scratch, Step, Stops
+from keeflib.estimation._kernels.van_loan import Series, advance, copy
+
+
+@cache
+def rts_pass(method: str, factored: bool, precision: str) -> Any:
+    is_bierman = method == "bierman"
+
+    def backward(
+        series: Series,
+        stops: Stops,
+        last: float,  # From the last measurement on, the filter's estimate is already the smoother's.
+        means: np.ndarray,
+        matrices: np.ndarray,
+        smoothed: np.ndarray,
+        change: np.ndarray,
+        step: Step,
+        work: Scratch,
+    ) -> None:
+        n = len(change)
+        prepared = -1.0
+        for s in range(len(means) - 1, -1, -1):
+            x, filtered = means[s], matrices[s]
+            if stops.epoch[s] >= last:
+                copy(filtered, smoothed)
+            else:
+                days, jump = stops.epoch[s + 1] - stops.epoch[s], stops.jump[s + 1]
+                if days != prepared or jump >= 0:
+                    van_loan.prepare(series, days, stops.variance, jump, is_bierman, step)
+                    prepared = days if jump < 0 else -1.0
+                advance(series, step.transition, x, change, n)
+                for i in range(n):
+                    change[i] = means[s + 1, i] - (change[i] if jump < 0 else change[i] + stops.size[jump, i])
+                if is_bierman:
+                    ud.smooth_bierman(series, step, filtered, change, x, smoothed, work, n)
+                elif factored:
+                    ud.smooth_rts(series, step, filtered, change, x, smoothed, work, n)
+                else:
+                    covariance.smooth_rts(series, step, filtered, change, x, smoothed, work, n)
+            if factored:
+                ud.multiply_out(smoothed, filtered, n)
+            else:
+                copy(smoothed, filtered)
+
+    return entry_point(backward, method, factored, precision)
+
+
+@cache
+def two_filter_pass(precision: str) -> Any:
+    """Chin et al. (2009), Eqs 34 and 35, with a backward filter in square-root information form.
+
+    That filter truly starts from no information. What it knows of each epoch is a set of equations with
+    unit errors, which update the forward estimate as measurements would.
+    """
+
+    def two_filter(
+        series: Series,
+        rows: Rows,
+        local: np.ndarray,
+        rejected: np.ndarray,
+        stops: Stops,
+        means: np.ndarray,
+        matrices: np.ndarray,
+        step: Step,
+        work: Scratch,
+    ) -> None:
+        n = means.shape[1]
+        later, row, factors = work.larger, work.long, work.other
+        r = len(rows.epoch) - 1
+        for s in range(len(means) - 1, -1, -1):
+            x = means[s]
+            copy(matrices[s], factors)
+            for i in range(n):
+                residual = later[i, n]
+                for j in range(n):
+                    residual -= later[i, j] * x[j]
+                ud.project(factors, later[i], work, n)
+                ud.update(x, factors, residual, x.dtype.type(1), work, n)
+            ud.multiply_out(factors, matrices[s], n)
+            if s == 0:
+                break
+
+            while r >= 0 and rows.epoch[r] >= stops.epoch[s]:
+                if in_block(rows, r, local) and not rejected[r]:
+                    load_row(rows, r, local, row, n)
+                    row[n] = rows.value[r]
+                    for j in range(n + 1):
+                        row[j] /= np.sqrt(rows.variance[r])
+                    srif.absorb(later, row, n)
+                r -= 1
+            jump = stops.jump[s]
+            if jump >= 0:
+                for i in range(n):
+                    for j in range(n):
+                        later[i, n] -= later[i, j] * stops.size[jump, j]
+            van_loan.prepare(series, stops.epoch[s] - stops.epoch[s - 1], stops.variance, jump, False, step)
+            srif.change_variables(series, step, step.transition, later, False, work, n)
+            for i in range(n):
+                for j in range(i, n + 1):
+                    later[i, j] = work.large[n + i, n + j]
+
+    return entry_point(two_filter, precision)

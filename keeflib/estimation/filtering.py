@@ -1,0 +1,131 @@
+"""The filter, the smoother and the likelihood."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from keeflib.errors import InputError
+from keeflib.estimation._blocks import Problem
+from keeflib.estimation._checks import epoch_array
+from keeflib.estimation._kernels.layout import Residuals
+from keeflib.estimation.estimate import BlockEstimate, Estimate
+from keeflib.estimation.model import LinearModel, state_index
+from keeflib.estimation.observations import Editing, Jump, Observations
+
+_FORMS = ("ud", "srif", "joseph", "textbook")
+_METHODS = ("rts", "two-filter", "bierman")
+
+
+def run_filter(
+    model: LinearModel,
+    observations: Observations,
+    at: ArrayLike | None = None,
+    *,
+    start: float | None = None,
+    form: str = "ud",
+    dtype: DTypeLike = np.float64,
+    editing: Editing | None = None,
+    jumps: Iterable[Jump] = (),
+) -> Estimate:
+    """Estimate the state at each epoch of `at` from the measurements up to and including that epoch.
+
+    `at` may hold any epochs in any order, and defaults to those of the measurements. `start` is the epoch
+    of the model's prior: by default the earliest of all. Jumps before it are part of the prior.
+
+    `form` is "ud", "srif", "joseph" or "textbook". They are equal in exact arithmetic, but only the first
+    two survive a prior far wider than the measurements. `dtype` may be float32, to show that.
+    """
+    return _estimate(model, observations, at, start, form, dtype, editing, jumps, None)
+
+
+def run_smoother(
+    model: LinearModel,
+    observations: Observations,
+    at: ArrayLike | None = None,
+    *,
+    start: float | None = None,
+    form: str = "ud",
+    dtype: DTypeLike = np.float64,
+    editing: Editing | None = None,
+    jumps: Iterable[Jump] = (),
+    method: str = "rts",
+) -> Estimate:
+    """Estimate the state at each epoch of `at` from all the measurements that the filter accepts.
+
+    `method` is "rts" (Rauch, Tung and Striebel), "bierman" (his rank-one form of it) or "two-filter".
+    The other arguments are those of `run_filter`.
+    """
+    _choose(method, "method", _METHODS)
+    return _estimate(model, observations, at, start, form, dtype, editing, jumps, method)
+
+
+def log_likelihood(
+    model: LinearModel,
+    observations: Observations,
+    *,
+    start: float | None = None,
+    form: str = "ud",
+    editing: Editing | None = None,
+    jumps: Iterable[Jump] = (),
+) -> float:
+    """The log density of the accepted measurements under the model. Nothing is stored on the way."""
+    problem = _problem(model, observations, np.empty(0), start, form, np.float64, editing, jumps)
+    return float(sum(block.log_likelihood() for block in problem.blocks() if block.observed))
+
+
+def _choose(value: str, argument: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{argument} is {value!r}; it must be one of {', '.join(choices)}.")
+
+
+def _problem(
+    model: LinearModel,
+    observations: Observations,
+    epochs: np.ndarray,
+    start: float | None,
+    form: str,
+    dtype: DTypeLike,
+    editing: Editing | None,
+    jumps: Iterable[Jump],
+) -> Problem:
+    _choose(form, "form", _FORMS)
+    _choose(np.dtype(dtype).name, "dtype", ("float64", "float32"))
+    steps = tuple(jumps)
+    for jump in steps:
+        state_index(model.names, jump.state)
+    earliest = min([*observations._rows.epoch[:1], *epochs[:1]], default=start or 0.0)
+    if start is not None and not -np.inf < start <= earliest:
+        raise InputError(
+            f"start is {start}; it must be finite and no later than the first epoch, {earliest}."
+        )
+    start = float(earliest if start is None else start)
+    return Problem(model, observations, start, form, np.dtype(dtype), editing, steps)
+
+
+def _estimate(
+    model: LinearModel,
+    observations: Observations,
+    at: ArrayLike | None,
+    start: float | None,
+    form: str,
+    dtype: DTypeLike,
+    editing: Editing | None,
+    jumps: Iterable[Jump],
+    method: str | None,
+) -> Estimate:
+    asked = observations.epochs if at is None else epoch_array(at, "at")
+    epochs, order = (
+        (asked, slice(None)) if (np.diff(asked) > 0).all() else np.unique(asked, return_inverse=True)
+    )
+    problem = _problem(model, observations, epochs, start, form, dtype, editing, jumps)
+    count = len(observations)
+    residuals = Residuals(np.empty(count), np.empty(count), np.zeros(count, dtype=bool))
+    total, blocks = 0.0, []
+    for block in problem.blocks():
+        likelihood, (states, mean, covariance) = (
+            block.smooth(epochs, residuals, method) if method else block.filter(epochs, residuals)
+        )
+        total += likelihood
+        blocks.append(BlockEstimate(states, mean[order], covariance[order]))
+    return Estimate(asked, model.names, total, tuple(blocks), observations, residuals)

@@ -92,3 +92,14 @@ def _day(year: str, month: str, day: str) -> float:
         return parse_date(dt.date(int(year), number, int(day)))
     except (ValueError, OverflowError):
         return np.nan
+
+
+def header_date(text: Text, label: str) -> float | None:
+    """The MJD of the date, year first, that follows a label in a header; None if there is no such label."""
+    number = text.find(label)
+    if not number:
+        return None
+    date = re.search(r"(\d{4})[-.](\d\d)[-.](\d\d)", text.lines[number - 1])
+    if not date or np.isnan(mjd := _day(*date.groups())):
+        raise text.error(number, f"the date is missing or impossible. {DAMAGED}")
+    return mjd

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from keeflib.formats._checks import checked_table, scaled
 from keeflib.formats._dates import calendar_epochs, check_calendar
-from keeflib.formats._rows import checked_table, scaled
+from keeflib.formats._nutation import celestial_offsets
 from keeflib.formats._text import Text
 
 _ROW_14 = r"\d{4}\s+\d\d?\s+\d\d?\s+\d{5}(\s+-?\d*[.,]\d+){12}\s*$"
@@ -44,6 +45,6 @@ def parse(text: Text) -> pd.DataFrame:
         absent = no_nutation if title in ("dX", "dY") else (value == 0) & (sigma == 0)
         for name, column in zip(_COLUMNS[title], (value, sigma), strict=True):
             columns[name] = np.where(absent, np.nan, scaled(column, 1e3))
-    return checked_table(
-        text.name, lambda row, message: text.error(rows[row][0], message), found["MJD"], **columns
-    )
+    nutation = (columns[f"{name}_mas"] for name in ("dx", "dy", "dx_sigma", "dy_sigma"))
+    columns |= celestial_offsets(found["MJD"], *nutation)
+    return checked_table(text.name, [number for number, _ in rows], found["MJD"], **columns)

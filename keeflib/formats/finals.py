@@ -5,8 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from keeflib.earth.timescales import iso_dates
+from keeflib.formats._checks import checked_table, scaled
+from keeflib.formats._daily import at_midnights, field
 from keeflib.formats._dates import calendar_epochs, check_calendar
-from keeflib.formats._rows import checked_table, scaled
+from keeflib.formats._nutation import celestial_offsets
 from keeflib.formats._text import DAMAGED, Text, quoted
 
 _ROW = r"\d[ \d]\d[ \d]\d \d{5}\.\d\d(?: [IP] |\s*$)"
@@ -29,6 +32,17 @@ _SPANS = {
     "dY sigma": (126, 134),
 }
 _FLAGS = {"pole": (17, "x"), "ut1": (58, "UT1-UTC"), "nutation": (96, "dX")}
+# For each column: its units in one of the file's, and the field's width and decimals.
+_WRITTEN = {
+    **dict.fromkeys(("x_mas", "x_sigma_mas", "y_mas", "y_sigma_mas"), (1e3, 9, 6)),
+    **dict.fromkeys(("ut1_utc_ms", "ut1_sigma_ms"), (1e3, 10, 7)),
+    **dict.fromkeys(("lod_ms", "lod_sigma_ms"), (1.0, 7, 4)),
+    **dict.fromkeys(("dx_mas", "dx_sigma_mas", "dy_mas", "dy_sigma_mas"), (1.0, 9, 3)),
+}
+_LAYOUT = (
+    "{epoch} {pole} {x_mas}{x_sigma_mas} {y_mas}{y_sigma_mas}  {ut1}{ut1_utc_ms}{ut1_sigma_ms} "
+    "{lod_ms}{lod_sigma_ms}  {nutation} {dx_mas}{dx_sigma_mas} {dy_mas}{dy_sigma_mas}"
+)
 
 
 def recognises(text: Text) -> bool:
@@ -69,15 +83,28 @@ def parse(text: Text) -> pd.DataFrame:
         "y_sigma_mas": scaled(found["y sigma"], 1e3),
         "ut1_sigma_ms": scaled(found["UT1 sigma"], 1e3),
         "lod_sigma_ms": found["LOD sigma"],
-        "dx_mas": found["dX"],
-        "dy_mas": found["dY"],
-        "dx_sigma_mas": found["dX sigma"],
-        "dy_sigma_mas": found["dY sigma"],
+        **celestial_offsets(mjd, found["dX"], found["dY"], found["dX sigma"], found["dY sigma"]),
     }
-    kept = np.flatnonzero(used)
+    if np.isnan(found["dX"]).all():
+        del columns["nutation_predicted"]
+    lines = [number for (number, _), kept in zip(rows, used, strict=True) if kept]
     return checked_table(
-        text.name,
-        lambda row, message: text.error(rows[kept[row]][0], message),
-        mjd[kept],
-        **{name: values[kept] for name, values in columns.items()},
+        text.name, lines, mjd[used], **{name: values[used] for name, values in columns.items()}
     )
+
+
+def render(table: pd.DataFrame) -> str:
+    """The layout of finals2000A, with the Bulletin B columns blank."""
+    daily = at_midnights(table, "finals", tai=False)
+    text = {
+        title: [field(value, width, decimals, title) for value in (daily[title] / per_unit).tolist()]
+        for title, (per_unit, width, decimals) in _WRITTEN.items()
+    }
+    text |= {part: ["P" if flag else "I" for flag in daily[f"{part}_predicted"]] for part in _FLAGS}
+    text["nutation"] = np.where(np.isnan(daily["dx_mas"]), " ", text["nutation"]).tolist()
+    text["epoch"] = [
+        f"{int(date[2:4]):2}{int(date[5:7]):2}{int(date[8:]):2} {day:8.2f}"
+        for date, day in zip(iso_dates(daily["day"]), daily["day"], strict=True)
+    ]
+    rows = (dict(zip(text, cells, strict=True)) for cells in zip(*text.values(), strict=True))
+    return "".join(_LAYOUT.format_map(row).ljust(187) + "\n" for row in rows)

@@ -1,0 +1,58 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def predict(
+    file: Annotated[
+        Path | None,
+        typer.Argument(help="Earth orientation in any format read. Default: the newest IERS data here."),
+    ] = None,
+    days: Annotated[int, typer.Option(help="How many days after the last observed pole.")] = 90,
+    model: Annotated[
+        str, typer.Option(help="adaptive, op-a, op-b, op-c, morabito, goddard, or a model file.")
+    ] = "adaptive",
+    aam: Annotated[
+        list[Path] | None, typer.Option(help="AAM analyses and forecasts: a file or folder. May be repeated.")
+    ] = None,
+    follow_bulletin: Annotated[
+        bool,
+        typer.Option(
+            "--follow-bulletin",
+            help="Take the file's first 7 predicted days of UT1. The result is not independent of Bulletin A.",
+        ),
+    ] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write here instead of to standard output.")
+    ] = None,
+    format: Annotated[
+        str | None,
+        typer.Option(
+            help="csv, finals, eop2 or eop-mod. Default: csv, unless the output's name implies another."
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Also draw the forecast: a .png, .pdf or .svg file.")
+    ] = None,
+) -> None:
+    """Forecast the pole, UT1 and LOD."""
+    from keeflib import _predict, formats
+    from keeflib.errors import InputError
+
+    format = formats.output_format(output, format)
+    for target in (output, plot):
+        if (
+            target
+            and target.is_file()
+            and any(p and p.is_file() and target.samefile(p) for p in [file, *(aam or [])])
+        ):
+            raise InputError(
+                f"{target} is an input file, which the forecast would replace. Give another name."
+            )
+    issue, table = _predict.issue_and_forecast(file, days, model, follow_bulletin, aam or ())
+    if plot:
+        from keeflib.plots.forecast import plot_forecast
+
+        save(plot_forecast(issue, table), plot)
+    formats.write(table, output, format)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from keeflib._files import bundled
 from keeflib.errors import InputError
-from keeflib.formats import parse, read
+from keeflib.formats import parse, read_earth
 from keeflib.formats._text import decode
 
 __all__ = ["data_folder", "locate", "newest_iers", "snapshot", "third_party"]
@@ -53,14 +53,14 @@ def newest_iers() -> pd.DataFrame:
     tables = {"the bundled snapshot": snapshot("finals")}
     fetched = data_folder() / "current" / "finals2000A.all"
     if fetched.is_file():
-        tables["keef fetch"] = read(_verified(fetched))
+        tables["keef fetch"] = read_earth(_verified(fetched))
     package = find_spec("astropy_iers_data")
     if package and package.origin:
         installed = Path(package.origin).parent / "data" / "finals2000A.all"
         frozen = _snapshot_entry(bundled("data"), "finals")["unpacked_sha256"]
         try:
             if sha256(installed) != frozen:
-                tables["the astropy-iers-data package"] = read(installed)
+                tables["the astropy-iers-data package"] = read_earth(installed)
         except (InputError, OSError) as error:
             log.warning("Passing over the astropy-iers-data package: %s", error)
     origin = max(tables, key=lambda name: tables[name]["mjd"][~tables[name]["predicted"]].max())
@@ -82,7 +82,7 @@ def third_party(relative: str | os.PathLike[str]) -> Path:
     path = data_folder() / relative
     if not path.exists():
         raise InputError(
-            f"{relative} is not in {data_folder()}. Get it with `keef fetch {_set_of(Path(relative))}`, "
+            f"{relative} is not in {data_folder()}. Get it with `keef fetch {Path(relative).as_posix()}`, "
             "or point KEEF_DATA at the folder that holds it."
         )
     for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
@@ -118,10 +118,6 @@ def checksum_file(path: Path) -> Path:
     return path.with_name(f".{path.name}.sha256")
 
 
-def _set_of(relative: Path) -> str:
-    return relative.parts[0] if relative.parts else ""
-
-
 def _verified(path: Path) -> Path:
     if not path.is_relative_to(data_folder()):
         return path
@@ -135,6 +131,6 @@ def _verified(path: Path) -> Path:
     if sha256(path) != expected:
         raise InputError(
             f"{path} fails its checksum: it has changed since it was downloaded. "
-            f"Get it again with `keef fetch {_set_of(relative)}`."
+            f"Get it again with `keef fetch {relative.as_posix()}`."
         )
     return path

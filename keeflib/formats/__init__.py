@@ -13,6 +13,7 @@ from keeflib.errors import InputError
 from keeflib.formats import (
     c04,
     celestrak,
+    clock_files,
     eob,
     eop2,
     eop_mod,
@@ -26,7 +27,7 @@ from keeflib.formats import (
 )
 from keeflib.formats._text import Text, load
 
-__all__ = ["read", "write"]
+__all__ = ["output_format", "read", "read_earth", "write"]
 
 # The first to recognise a file reads it.
 _READERS = {
@@ -41,11 +42,13 @@ _READERS = {
     "ivs-eop": ivs_eop,
     "celestrak": celestrak,
     "iers-csv": iers_csv,
+    **clock_files.READERS,
     "csv": table_csv,
 }
 _FORMATS_READ = (
     "The formats read are finals, C04, IERS CSV, CelesTrak, JPL EOP2, EOP-MOD, IGS ERP, SINEX, "
-    "Calc/Solve .eob, IVS EOP, GFZ excitation, and CSV with titles such as mjd, x_mas, y_mas, ut1_utc_ms."
+    "Calc/Solve .eob, IVS EOP, GFZ excitation, CGGTTS, tempo2 .clk, "
+    "and CSV with titles such as mjd, x_mas, y_mas, ut1_utc_ms."
 )
 _RENDERERS = {"finals": finals.render, "eop2": eop2.render, "eop-mod": eop_mod.render}
 # Each format written: the other spellings of its name, and the file names that imply it.
@@ -62,14 +65,28 @@ def read(source: str | os.PathLike[str] | pd.DataFrame) -> pd.DataFrame:
 
     The table is sorted by `mjd` (UTC), and has NaN for an absent value. `attrs["name"]` is the file's name
     and `attrs["format"]` its format. docs/formats.md lists the formats and the columns.
+    A clock file gives the table of clock differences that docs/clocks.md describes.
     """
     if isinstance(source, pd.DataFrame):
+        _refuse_clocks(source)
         table = table_csv.complete(source, source.attrs.get("name", "The table"))
         table.attrs = dict(source.attrs)
         return table
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Give a path or a pandas DataFrame, not {type(source).__name__}.")
     return parse(load(source))
+
+
+def read_earth(source: str | os.PathLike[str] | pd.DataFrame) -> pd.DataFrame:
+    """As `read`, for callers that can use only Earth orientation."""
+    table = read(source)
+    _refuse_clocks(table)
+    return table
+
+
+def _refuse_clocks(table: pd.DataFrame) -> None:
+    if table.attrs.get("format") in clock_files.READERS:
+        raise InputError(f"{table.attrs['name']} holds clock data, not Earth orientation. Use `keef clocks`.")
 
 
 def parse(text: Text) -> pd.DataFrame:
@@ -83,7 +100,7 @@ def parse(text: Text) -> pd.DataFrame:
         for name, reader in _READERS.items():
             if reader.recognises(text):
                 table = reader.parse(text)
-                table.attrs = {"name": Path(text.name).name, "format": name}
+                table.attrs |= {"name": Path(text.name).name, "format": name}
                 return table
     raise InputError(f"{text.name} {problem}. {_FORMATS_READ}")
 

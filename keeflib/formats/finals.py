@@ -1,5 +1,6 @@
 """The IERS Rapid Service's finals files: Bulletin A, observed and predicted, in fixed columns."""
 
+import logging
 import re
 
 import numpy as np
@@ -11,6 +12,8 @@ from keeflib.formats._daily import at_midnights, field
 from keeflib.formats._dates import calendar_epochs, check_calendar
 from keeflib.formats._nutation import celestial_offsets
 from keeflib.formats._text import DAMAGED, Text, quoted
+
+log = logging.getLogger(__name__)
 
 _ROW = r"\d[ \d]\d[ \d]\d \d{5}\.\d\d(?: [IP] |\s*$)"
 _SPANS = {
@@ -96,6 +99,11 @@ def parse(text: Text) -> pd.DataFrame:
 def render(table: pd.DataFrame) -> str:
     """The layout of finals2000A, with the Bulletin B columns blank."""
     daily = at_midnights(table, "finals", tai=False)
+    if not daily["predicted"].any():
+        log.info(
+            "The last row's UT1 is flagged P, since astropy cannot load a finals file with no prediction."
+        )
+        daily["ut1_predicted"][-1] = True
     text = {
         title: [field(value, width, decimals, title) for value in (daily[title] / per_unit).tolist()]
         for title, (per_unit, width, decimals) in _WRITTEN.items()

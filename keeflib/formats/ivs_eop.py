@@ -72,10 +72,10 @@ def parse(text: Text) -> pd.DataFrame:
     ut1 = columns["ut1_utc_ms"][np.isfinite(columns["ut1_utc_ms"]) & (columns["ut1_utc_ms"] != 0)]
     if len(ut1) and np.median(ut1) < -5000:
         columns["ut1_tai_ms"] = columns.pop("ut1_utc_ms")
-    sigmas = columns["dy_sigma_mas"][columns["dy_sigma_mas"] > 0]
-    if len(sigmas) and np.median(sigmas) < 0.002:
-        log.warning("%s: nutation sigmas are too small for mas. Reading nutation as arcseconds.", text.name)
+    if not first_line and text.find(r"\*\s*IVS EOP 3\.0 FORMAT", within=5):
+        log.info("%s is GASV's: reading nutation as arcseconds and LOD as UT1's rate.", text.name)
         columns |= {name: scaled(values, 1e3) for name, values in columns.items() if name[0] == "d"}
+        columns["lod_ms"] = -columns["lod_ms"]
 
     mjd, equinox = columns.pop("mjd"), None
     words = text.lines[first_line - 1].upper().split() if first_line else ["TAI"]

@@ -22,7 +22,7 @@ from keeflib.earth.forecast import (
 )
 from keeflib.earth.models import EarthModel
 from keeflib.earth.timescales import iso_dates, leaps_in, parse_date
-from keeflib.formats import read
+from keeflib.formats import read_earth
 from keeflib.formats.model_file import load_model
 
 log = logging.getLogger(__name__)
@@ -61,7 +61,8 @@ def issue_and_forecast(
     """The source's table as well, for a figure: a pipe cannot be read twice."""
     checked_days(days)
     earth = load_model(model)
-    issue = newest_iers() if source is None else read(source)
+    issue = newest_iers() if source is None else read_earth(source)
+    issue.attrs.setdefault("name", "The table")
     _tell_age(issue, days, chosen=source is not None)
     sources = [aam] if isinstance(aam, str | os.PathLike | pd.DataFrame) else list(aam)
     atmosphere = read_aam(sources) if sources else None

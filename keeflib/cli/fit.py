@@ -3,9 +3,6 @@ from typing import Annotated
 
 import typer
 
-# The span on which the adaptive model is fitted: from 2003, and ending before any forecast that is scored.
-_SHIPPED_START, _SHIPPED_END = 52640.0, 60000.0
-
 
 def fit(
     file: Annotated[
@@ -34,40 +31,32 @@ def fit(
     """Fit a model to its own forecasts, and write it as a model file."""
     import math
     import sys
-    from contextlib import ExitStack
     from dataclasses import replace
 
     from keeflib._aam import read_aam
-    from keeflib._files import replacing
+    from keeflib.cli._outputs import check_outputs
     from keeflib.datasets import snapshot
+    from keeflib.earth.adaptive import FITTED_BEFORE_MJD, FITTED_FROM_MJD
     from keeflib.earth.timescales import parse_date
     from keeflib.earth.tuning import refit, refit_aam
-    from keeflib.errors import InputError
-    from keeflib.formats import read
-    from keeflib.formats.model_file import load_model, model_text
+    from keeflib.formats import read_earth
+    from keeflib.formats.model_file import load_model, model_text, save_model
 
+    check_outputs(output, None, [file, *(aam or [])])
     earth = load_model(model)
-    table, truth = (read(file), None) if file else (snapshot("finals"), snapshot("c04"))
-    first = parse_date(start) if start else None if file else _SHIPPED_START
-    last = parse_date(end) if end else math.inf if file else _SHIPPED_END
-    atmosphere = read_aam(aam) if aam else None
-    if output and output.is_file() and any(output.samefile(given) for given in [file, *(aam or [])] if given):
-        raise InputError(f"{output} is an input file. Give the model file another name.")
-    with ExitStack() as stack:
-        # Opened first, so that a path that cannot be written is refused before minutes of work.
-        scratch = stack.enter_context(replacing(output)) if output else None
-        note = f"The model {earth.name}."
-        if iterations:
-            table = table[table.mjd < last]
-            note = f"The model {earth.name}, fitted to {table.attrs['name']}"
-            note += f" before MJD {last:g}." if last < math.inf else "."
-            name = f"{earth.name.removesuffix('-fitted')}-fitted"
-            earth = refit(earth, table, truth=truth, start=first, end=last, iterations=iterations)
-            if atmosphere is not None:
-                earth = refit_aam(earth, table[table.mjd >= (first or 0)], atmosphere)
-            earth = replace(earth, name=name)
-        text = model_text(earth, note=note)
-        if scratch:
-            scratch.write_bytes(text.encode())
-        else:
-            sys.stdout.write(text)
+    note = f"The model {earth.name}."
+    if iterations:
+        table, truth = (read_earth(file), None) if file else (snapshot("finals"), snapshot("c04"))
+        first = parse_date(start) if start else None if file else FITTED_FROM_MJD
+        last = parse_date(end) if end else math.inf if file else FITTED_BEFORE_MJD
+        atmosphere = read_aam(aam) if aam else None
+        note = f"The model {earth.name}, fitted to {table.attrs['name']}"
+        note += f" before MJD {last:g}." if last < math.inf else "."
+        earth = refit(earth, table, truth=truth, start=first, end=last, iterations=iterations)
+        if atmosphere is not None:
+            earth = refit_aam(earth, table[(table.mjd >= (first or 0)) & (table.mjd < last)], atmosphere)
+        earth = replace(earth, name=f"{earth.name.removesuffix('-fitted')}-fitted")
+    if output:
+        save_model(earth, output, note=note)
+    else:
+        sys.stdout.write(model_text(earth, note=note))

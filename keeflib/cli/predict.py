@@ -20,7 +20,7 @@ def predict(
         bool,
         typer.Option(
             "--follow-bulletin",
-            help="Take the file's first 7 predicted days of UT1. The result is not independent of Bulletin A.",
+            help="Take the file's first 7 predicted days of UT1: not independent of Bulletin A.",
         ),
     ] = False,
     output: Annotated[
@@ -38,21 +38,13 @@ def predict(
 ) -> None:
     """Forecast the pole, UT1 and LOD."""
     from keeflib import _predict, formats
-    from keeflib.errors import InputError
+    from keeflib.cli._outputs import check_outputs, save_plot
 
     format = formats.output_format(output, format)
-    for target in (output, plot):
-        if (
-            target
-            and target.is_file()
-            and any(p and p.is_file() and target.samefile(p) for p in [file, *(aam or [])])
-        ):
-            raise InputError(
-                f"{target} is an input file, which the forecast would replace. Give another name."
-            )
+    check_outputs(output, plot, [file, model, *(aam or [])])
     issue, table = _predict.issue_and_forecast(file, days, model, follow_bulletin, aam or ())
+    formats.write(table, output, format)
     if plot:
         from keeflib.plots.forecast import plot_forecast
 
-        save(plot_forecast(issue, table), plot)
-    formats.write(table, output, format)
+        save_plot(plot_forecast(issue, table), plot)

@@ -7,7 +7,10 @@ MJD 60000 on. docs/forecast.md gives the command, and the designs that were trie
 from keeflib.earth.models import OP_C, EarthModel
 from keeflib.estimation import GaussMarkov, Oscillator, RandomWalk
 
-__all__ = ["ADAPTIVE"]
+__all__ = ["ADAPTIVE", "FITTED_BEFORE_MJD", "FITTED_FROM_MJD"]
+
+FITTED_FROM_MJD, FITTED_BEFORE_MJD = 52640.0, 60000.0
+"""The fit scores forecasts made from 2003 on. It sees no data from 2023 February 25 on."""
 
 _YEAR = 365.2422
 _FORTNIGHT = (
@@ -16,7 +19,7 @@ _FORTNIGHT = (
 
 
 def _line(name: str, period_days: float, psd: float, prior_sigma: float) -> Oscillator:
-    """A spectral line, all but undamped: the filter learns its amplitude and phase, and follows their drift."""
+    """A spectral line, all but undamped: the filter learns its amplitude and phase as they drift."""
     return Oscillator(name, psd=psd, period_days=period_days, decay_days=1e5, prior_sigma=prior_sigma)
 
 

@@ -71,7 +71,7 @@ def issue_date(issue: pd.DataFrame) -> float:
             f"{issue.attrs.get('name', 'The table')} holds no observed pole, and a forecast starts from one. "
             "Give a file with observed rows, such as finals2000A.daily."
         )
-    return float(epochs.max())
+    return round(float(epochs.max()), 3)  # So that midnight in TAI counts as midnight.
 
 
 def cut(table: pd.DataFrame, date: float) -> pd.DataFrame:

@@ -81,7 +81,7 @@ def refit(
     if not fitted:
         raise InputError(
             f"{table.attrs.get('name', 'The table')} is too short to fit between the dates given. It needs "
-            f"{_LEAST_ORIGINS * _ORIGIN_STEP + _LEADS[-1]} consecutive days after the start, and ten years are "
+            f"{_LEAST_ORIGINS * _ORIGIN_STEP + _LEADS[-1]} consecutive days after the start; ten years are "
             "better. `keef combine` makes a daily series from an irregular one."
         )
     return model

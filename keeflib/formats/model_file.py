@@ -61,7 +61,7 @@ def load_model(model: str | os.PathLike[str] | EarthModel) -> EarthModel:
 
 def save_model(model: EarthModel, path: str | os.PathLike[str], *, note: str = "") -> None:
     """Write a model file, with `note` as a comment at its head."""
-    with replacing(path) as scratch:
+    with replacing(os.path.expanduser(path)) as scratch:
         scratch.write_bytes(model_text(model, note=note).encode())
 
 

@@ -1,0 +1,39 @@
+"""What commands check of their outputs before they start, and how they save a figure."""
+
+import logging
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from keeflib._files import replacing
+from keeflib.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
+
+
+def check_outputs(output: Path | None, plot: Path | None, inputs: Iterable[str | Path | None]) -> None:
+    """Refuse an output that cannot be written, or that would replace an input or the other output."""
+    if plot and plot.suffix.lower() not in _PICTURES:
+        raise InputError(f"{plot} is not the name of a picture. End it in one of {', '.join(_PICTURES)}.")
+    targets = [Path(os.path.expanduser(path)) for path in (output, plot) if path]
+    if len({target.resolve() for target in targets}) < len(targets):
+        raise InputError(f"The table and the figure would both be written to {plot}. Give two names.")
+    sources = [os.path.expanduser(path) for path in inputs if path]
+    for target in targets:
+        if target.is_dir():
+            raise InputError(f"{target} is a folder. Give a file name.")
+        if not target.parent.is_dir():
+            raise InputError(f"Cannot write {target}: there is no folder {target.parent}. Create it first.")
+        if target.is_file() and any(os.path.isfile(path) and target.samefile(path) for path in sources):
+            raise InputError(f"{target} is an input file, and would be lost. Give the output another name.")
+
+
+def save_plot(figure: "Figure", path: Path) -> None:
+    """Write a figure in the format that its name implies."""
+    logging.getLogger("fontTools").setLevel(logging.ERROR)
+    with replacing(os.path.expanduser(path)) as scratch:
+        figure.savefig(scratch, format=path.suffix.lower()[1:])

@@ -1,0 +1,122 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from keeflib.errors import InputError
+
+_FORECASTS_WORTH_A_POOL = 400
+
+
+def hindcast(
+    issues: Annotated[
+        list[Path] | None,
+        typer.Argument(help="Bulletin A issues, as files or folders. Default: the snapshot, cut weekly."),
+    ] = None,
+    model: Annotated[
+        list[str] | None, typer.Option(help="A name or a model file. May be repeated. Default: all six.")
+    ] = None,
+    lead: Annotated[
+        list[int] | None, typer.Option(min=1, help="In days. May be repeated. Default: 1, 5, 10, 30, 60, 90.")
+    ] = None,
+    follow_bulletin: Annotated[
+        bool,
+        typer.Option(
+            "--follow-bulletin",
+            help="Add adaptive, or each --model, following the bulletin: not independent of Bulletin A.",
+        ),
+    ] = False,
+    aam: Annotated[
+        list[Path] | None, typer.Option(help="AAM analyses and forecasts: a file or folder. May be repeated.")
+    ] = None,
+    truth: Annotated[Path | None, typer.Option(help="Score against this. Default: the bundled C04.")] = None,
+    start: Annotated[
+        str | None, typer.Option(help="The first issue date. Default for the weekly cuts: MJD 60000.")
+    ] = None,
+    end: Annotated[str | None, typer.Option(help="The last issue date.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write here instead of to standard output.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Also draw the scoreboard: a .png, .pdf or .svg file.")
+    ] = None,
+) -> None:
+    """Score past forecasts of the models, of LS+AR and of Bulletin A, by lead."""
+    import logging
+    import math
+
+    from keeflib import formats
+    from keeflib._aam import read_aam
+    from keeflib.cli._outputs import check_outputs, save_plot
+    from keeflib.datasets import snapshot
+    from keeflib.earth import hindcast as past
+    from keeflib.earth.adaptive import FITTED_BEFORE_MJD
+    from keeflib.earth.forecast import NOT_INDEPENDENT, issue_date
+    from keeflib.earth.models import MODEL_NAMES
+    from keeflib.earth.scores import LEADS, scoreboard
+    from keeflib.earth.timescales import iso_dates, parse_date
+    from keeflib.formats.model_file import load_model
+
+    log = logging.getLogger(__name__)
+    files, leads = [file for path in issues or [] for file in _files(path)], sorted(set(lead or LEADS))
+    check_outputs(output, plot, [*files, truth, *(aam or []), *(model or [])])
+    names = [name for name in model or MODEL_NAMES if name.lower() not in (past.BASELINE, past.BULLETIN)]
+    models = [load_model(name) for name in dict.fromkeys(names)]
+    following = (models if model else [load_model("adaptive")]) if follow_bulletin else []
+    history, final = snapshot("finals"), formats.read_earth(truth) if truth else snapshot("c04")
+    first, last = parse_date(start) if start else -math.inf, parse_date(end) if end else math.inf
+    if files:
+        tables = [table for table in map(formats.read_earth, files) if first <= issue_date(table) <= last]
+        if any(table.attrs["format"] in ("eop2", "igs-erp") and table.predicted.any() for table in tables):
+            log.warning(
+                "The rows called %s score these files' own predictions, not the IERS's.", past.BULLETIN
+            )
+    elif follow_bulletin:
+        raise InputError("The weekly cuts hold no predictions to follow. Give real issues of Bulletin A.")
+    else:
+        first = first if start else FITTED_BEFORE_MJD
+        tables = past.weekly_issues(history, first, last if end else issue_date(final) - max(leads))
+
+    dates = [issue_date(table) for table in tables]
+    kind = "issues" if files else "weekly cuts of the bundled finals"
+    span = f", {iso_dates(min(dates))} to {iso_dates(max(dates))}" if dates else ""
+    data = f"{len(tables)} {kind}{span}, scored against {final.attrs['name'] if truth else 'IERS 20 C04'}"
+    log.info("Hindcast of %s.", data)
+    if dates and min(dates) < FITTED_BEFORE_MJD and "adaptive" in [one.name for one in models]:
+        log.warning(
+            "adaptive was fitted on data before MJD %d: its score there flatters it.", FITTED_BEFORE_MJD
+        )
+    if follow_bulletin:
+        log.warning("A forecast that follows the bulletin is %s.", NOT_INDEPENDENT)
+    errors = past.hindcast(
+        tables,
+        models,
+        truth=final,
+        history=history,
+        days=max(leads),
+        following=following,
+        aam=read_aam(aam) if aam else None,
+        scheduler=scheduler,
+        workers=None if len(tables) * len(models) > _FORECASTS_WORTH_A_POOL else 1,
+    )
+    board = scoreboard(errors, leads)
+    if len(board) < 2 * len(leads) * errors.model.nunique() or board["count"].min() < len(tables):
+        log.warning("The truth or the bulletin ends before some of the forecasts do: see the column count.")
+    formats.write(board.round(4), output, "csv")
+    if plot:
+        from keeflib.plots.forecast import plot_scoreboard
+
+        save_plot(plot_scoreboard(scoreboard(errors, None), data=f"Observed: {data}"), plot)
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    if files := sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")):
+        return files
+    raise InputError(
+        f"The folder {path} holds no file. Give issues of Bulletin A, such as finals2000A.daily."
+    )

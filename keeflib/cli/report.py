@@ -1,0 +1,74 @@
+"""`keef report`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from keeflib.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+
+def report(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME]...",
+            help="A notebook such as forecast, a group such as papers, or an .ipynb file.",
+        ),
+    ] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Every notebook, and the observed runs whose files KEEF_DATA holds.")
+    ] = False,
+    listing: Annotated[
+        bool, typer.Option("--list", help="List the notebooks, or the parameters of those named.")
+    ] = False,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--parameter", "-p", metavar="KEY=VALUE", help="Set a parameter. Write a list as a,b,c."
+        ),
+    ] = None,
+    params: Annotated[
+        Path | None, typer.Option(metavar="FILE.yml", help="Parameters, or a grid of them, from a file.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the reports go.")] = Path("build/reports"),
+    jobs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Notebooks at a time.  [default: one a core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")
+    ] = None,
+) -> None:
+    """Run notebooks and publish them as HTML, with an index."""
+    from keeflib.reporting._catalogue import catalogue, describe, select
+
+    if everything and names:
+        raise InputError("Give names or --all, not both.")
+    if not (names or everything or listing):
+        raise InputError("Name a notebook, or give --all. `keef report --list` shows them.")
+    known = catalogue()
+    runs = [run for name in names or () for run in select(name, known)] or known
+    runs = list({(run.name, run.source): run for run in runs}.values())
+    if listing:
+        typer.echo(describe(runs, parameters=bool(names)))
+        return
+    lacking = [run for run in runs if run.missing]
+    if lacking and names:
+        raise InputError(
+            f"{lacking[0].name} needs {', '.join(lacking[0].missing)} under KEEF_DATA. Run `keef fetch`."
+        )
+    if lacking:
+        _log.info("Leaving out %d observed runs: `keef fetch` gets their files.", len(lacking))
+
+    from keeflib.reporting._batch import make_reports
+    from keeflib.reporting._plan import plan
+
+    singles, grids = plan([run for run in runs if not run.missing], assignments or (), params)
+    failures = make_reports(singles, grids, out.expanduser(), scheduler=scheduler, workers=jobs)
+    if grids or len(failures) < len(singles):
+        typer.echo(out.expanduser() / "index.html")
+    if failures:
+        raise InputError(f"Failed: {', '.join(failures)}. Their earlier reports, if any, are unchanged.")

@@ -1,0 +1,96 @@
+"""Make many reports at once, showing progress and going on past a failure."""
+
+import logging
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from functools import cache
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from keeflib._parallel import run_jobs
+from keeflib.errors import InputError
+from keeflib.reporting._catalogue import Run
+from keeflib.reporting._execute import Job, execute, interruptible, travelling_job
+from keeflib.reporting._grids import compare, fingerprint, is_finished
+from keeflib.reporting._plan import Grid
+from keeflib.reporting._publish import publish, write_index
+
+_log = logging.getLogger(__name__)
+
+
+def make_reports(
+    singles: Sequence[Run], grids: Sequence[Grid], out: Path, *, scheduler: str | None, workers: int | None
+) -> dict[str, str]:
+    """Run and publish, and return the cause of each failure by name. Finished cases of grids are kept."""
+    cases = [case for grid in grids for case in grid.cases]
+    _check_folder(out, [*singles, *cases])
+    digests = {case.name: fingerprint(case) for case in cases}
+    pending = [case for case in cases if not is_finished(case, out, digests[case.name])]
+    if len(pending) < len(cases):
+        _log.info("Resuming: %d of %d cases are finished.", len(cases) - len(pending), len(cases))
+    runs = [*singles, *pending]
+    failures: dict[str, str] = {}
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    progress = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    bars = [
+        progress.add_task(r.name, total=len(r.prepared().cells), start=False, visible=False) for r in runs
+    ]
+
+    def advance(position: int) -> Callable[[int], None]:
+        def show(cell: int) -> None:
+            progress.start_task(bars[position])
+            progress.update(bars[position], completed=cell, visible=True)
+
+        return show
+
+    if scheduler is None:
+        jobs = [Job(run.prepared(), on_cell=advance(position)) for position, run in enumerate(runs)]
+    else:
+        contents = cache(Path.read_bytes)
+        jobs = [travelling_job(run, contents) for run in runs]
+    if runs:
+        _log.info("Running %d notebook%s.", len(runs), "s" * (len(runs) > 1))
+    start = time.monotonic()
+    outcomes = run_jobs(execute, jobs, scheduler=scheduler, workers=workers, threads=True)
+    try:
+        with interruptible(), progress, closing(outcomes):
+            for count, (position, outcome) in enumerate(outcomes, start=1):
+                run = runs[position]
+                progress.update(bars[position], visible=False)
+                place = f"[{count}/{len(runs)}, {time.monotonic() - start:.0f} s] {run.name}"
+                if isinstance(outcome, Exception):
+                    kind = "" if isinstance(outcome, InputError) else f"{type(outcome).__name__}: "
+                    failures[run.name] = f"{kind}{outcome}"
+                    console.print(f"{place} FAILED in {failures[run.name]}", style="red")
+                else:
+                    publish(run, outcome, out, digests.get(run.name, ""))
+                    console.print(f"{place} done")
+        for grid in grids:
+            compare(grid, out, failures)
+    finally:
+        if any(out.glob("*/*/report.json")):
+            write_index(out)
+    return failures
+
+
+def _check_folder(out: Path, runs: Sequence[Run]) -> None:
+    """Refuse now what would otherwise fail, or destroy something, after minutes of work."""
+    names = [run.name for run in runs]
+    for run in runs:
+        if names.count(run.name) > 1:
+            raise InputError(f"Two notebooks would both be saved as {run.name}. Rename one.")
+        if (out / f"{run.name}.ipynb").resolve() == run.source.resolve():
+            raise InputError(f"The report would overwrite its source, {run.source}. Choose another --out.")
+    index = out / "index.html"
+    if index.is_file() and b'name="generator" content="keeflib"' not in index.read_bytes():
+        raise InputError(f"{index} is not a keeflib index, and would be lost. Choose another --out.")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise InputError(f"Cannot write in {out}: {error.strerror}. Choose another --out.") from error

@@ -1,0 +1,7 @@
+"""Networks of clocks compared in common view, after Clements, Gibbs and Vandergraft 1989."""
+
+from keeflib.clocks.network import ClockNoise, LinkNoise, Network, Noise, Step
+from keeflib.clocks.scenario import dsn_scenario
+from keeflib.clocks.solution import Solution, solve
+
+__all__ = ["ClockNoise", "LinkNoise", "Network", "Noise", "Solution", "Step", "dsn_scenario", "solve"]

@@ -1,0 +1,185 @@
+"""Maximum-likelihood noise for each clock and link, as Clements et al. 1989 propose in Sect. VII."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from keeflib.clocks.measurements import Link
+from keeflib.clocks.network import ClockNoise, LinkNoise, Network, Noise, Step, affordable_batch
+from keeflib.clocks.screening import untypical
+from keeflib.estimation import Estimate, LinearModel, Observations, fit
+
+FEWEST_EPOCHS = 10
+
+_QUIETEST_NS = 1e-3
+_SCATTER_UNKNOWN_NS = 10.0
+_FIT_EPOCHS_BY_STATES_SQUARED = 1e5
+
+_Ranges = dict[tuple[str | Link, str], tuple[float, float, float]]
+"""For a clock or link and one of its levels: the least value, the start of the search, and the greatest."""
+
+
+def first_guess(points: pd.DataFrame, reference: str) -> Noise:
+    """Generous levels from the scatter of epoch means about their neighbours, which steps hardly sway."""
+    clocks: dict[str, ClockNoise] = {}
+    links = {}
+    for link, rows in points.groupby(["station", "against"], sort=False):
+        t, z = rows.mjd.to_numpy(), rows.difference_ns.to_numpy()
+        scatter, spacing = rows.scatter_ns.iloc[0] or _SCATTER_UNKNOWN_NS, 1.0
+        if len(t) >= FEWEST_EPOCHS:
+            between = z[:-2] + (z[2:] - z[:-2]) * (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
+            scatter = max(np.quantile(np.abs(z[1:-1] - between), 0.8) / 1.28, _QUIETEST_NS)
+            spacing = np.median(np.diff(t))
+        sigma = max(scatter * np.sqrt(rows["count"].median()), rows.scatter_ns.iloc[0])
+        links[link] = LinkNoise(sigma_ns=sigma, bias_sigma_ns=sigma)
+        guess = ClockNoise(
+            white_fm=scatter**2 / spacing,
+            random_walk_fm=scatter**2 / (3 * spacing) ** 3,
+            random_run_fm=scatter**2 / (10 * spacing) ** 5,
+        )
+        clocks = dict.fromkeys(set(link) - {reference}, guess) | clocks
+    return Noise(clocks, links)
+
+
+def fit_links(
+    points: pd.DataFrame, reference: str, noise: Noise, steps: Sequence[Step], held: Collection[str | Link]
+) -> Noise:
+    """Each link's sigma, fitted together with the noise of the difference of its two clocks.
+
+    `points` are epoch means without biases. A clock gets the noise of its quietest link, which is its own if
+    that link is to the reference. Whatever is `held`, or has too few epochs, keeps what `noise` gives it.
+    """
+    links, pairs = dict(noise.links), {}
+    for link, rows in points.groupby(["station", "against"], sort=False):
+        station, other = sorted(link, key=lambda name: name == reference)
+        alone = other == reference and station in held
+        if len(rows) < FEWEST_EPOCHS or (link in held and {station, other} - {reference} <= set(held)):
+            continue
+        own_steps = [step for step in steps if step.station in link]
+        guess = first_guess(rows, other)
+        now = Noise({station: noise.clocks[station]}, {link: links[link]})
+        rows = rows.assign(rejected=untypical(rows, other, now, own_steps))
+        if (~rows.rejected).sum() < FEWEST_EPOCHS / 2:
+            continue
+        network = Network(rows, other, steps=own_steps)
+        ranges = (
+            {} if alone else _clock_ranges(station, guess.clocks[station], rows, guess.links[link].sigma_ns)
+        )
+        if link not in held:
+            # No measurement is better than its agreement with the other satellites. And where a clock's own
+            # noise hides the link's, the likelihood is flat down to zero, which would claim exact readings.
+            sigma = guess.links[link].sigma_ns
+            ranges[link, "sigma_ns"] = max(rows.scatter_ns.iloc[0], sigma / 4), sigma, sigma * 1e4
+        fitted = _maximise(network, now, ranges)
+        links[link], pairs[link] = fitted.links[link], fitted.clocks[station]
+    clocks = dict(noise.clocks)
+    for name in clocks.keys() - held:
+        if own := [level for link, level in pairs.items() if name in link]:
+            clocks[name] = min(own, key=lambda level: float(level.allan_deviation(np.array(3.0))))
+    return Noise(clocks, links)
+
+
+def fit_clocks(
+    points: pd.DataFrame, reference: str, noise: Noise, steps: Sequence[Step], held: Collection[str | Link]
+) -> Noise:
+    """The noise of several clocks, fitted together on the whole network with the links' sigmas held."""
+    most = _FIT_EPOCHS_BY_STATES_SQUARED / (3 * len(noise.clocks) + 3) ** 2
+    network = Network(
+        points, reference, steps=steps, batch_days=affordable_batch(points.mjd.to_numpy(), most)
+    )
+    ranges = {}
+    for name in network.stations:
+        rows = points[(points.station == name) | (points.against == name)]
+        if name not in held and rows.mjd.nunique() >= FEWEST_EPOCHS:
+            sigma = min(level.sigma_ns for link, level in noise.links.items() if name in link)
+            ranges |= _clock_ranges(name, noise.clocks[name], rows, sigma)
+    return _maximise(network, noise, ranges)
+
+
+def _clock_ranges(name: str, start: ClockNoise, rows: pd.DataFrame, sigma: float) -> _Ranges:
+    """A level that moves the clock by far less than `sigma` over all the record is as good as none."""
+    ranges: _Ranges = {}
+    for (level, value), power in zip(asdict(start).items(), (1, 3, 5), strict=True):
+        felt = sigma**2 / np.ptp(rows.mjd) ** power
+        # A search in logarithms that starts where a level has no effect never finds it.
+        value = max(value, felt * 4**power)
+        ranges[name, level] = felt / 100, value, value * 1e8
+    return ranges
+
+
+def _maximise(network: Network, noise: Noise, ranges: _Ranges) -> Noise:
+    """`noise` with the levels named in `ranges` at the maximum of the likelihood."""
+
+    def noise_of(values: dict[str, float]) -> Noise:
+        levels: dict[Any, Any] = {**noise.clocks, **noise.links}
+        for owner, level in ranges:
+            levels[owner] = replace(levels[owner], **{level: values[repr((owner, level))]})
+        return Noise(
+            {name: levels[name] for name in noise.clocks}, {link: levels[link] for link in noise.links}
+        )
+
+    @lru_cache(maxsize=4)
+    def observations(*links: tuple[Link, LinkNoise]) -> Observations:
+        return network.observations(Noise({}, dict(links)))
+
+    def build(values: dict[str, float]) -> tuple[LinearModel, Observations]:
+        trial = noise_of(values)
+        return network.model(trial), observations(*trial.links.items())
+
+    if not ranges:
+        return noise
+    initial = {repr(key): start for key, (_, start, _) in ranges.items()}
+    bounds = {repr(key): (low, high) for key, (low, _, high) in ranges.items()}
+    return noise_of(fit(build, initial, bounds=bounds, jumps=network.jumps).values)
+
+
+def fit_bias_spread(network: Network, final: Estimate, noise: Noise, held: Collection[str | Link]) -> Noise:
+    """One `bias_sigma_ns` for the links not `held`, from the filter's last estimate under `noise`.
+
+    The posterior of the biases divided by their prior is the likelihood, so no further pass is needed.
+    """
+    from scipy.optimize import minimize_scalar
+
+    free = {state: link for state, (link, _) in network.biases.items() if link not in held}
+    if len(free) <= len(set(free.values())):  # A link's only bias cannot be told from the clock's offset.
+        return noise
+    at = [final.names.index(state) for state in free]
+    prior = np.array([noise.links[link].bias_sigma_ns for link in free.values()])
+    posterior = np.linalg.inv(final.full_covariance()[-1][np.ix_(at, at)])
+    information, axes = np.linalg.eigh(posterior - np.diag(prior**-2))
+    information, pull = np.maximum(information, 0), axes.T @ posterior @ final.mean[-1, at]
+
+    def cost(log_sigma: float) -> float:
+        variance = np.exp(2 * log_sigma)
+        return np.sum(np.log1p(variance * information) - pull**2 / (information + 1 / variance))
+
+    span = np.log(prior.mean()) + np.array([-7, 7])
+    sigma = float(np.exp(minimize_scalar(cost, bounds=span, method="bounded").x))
+    spread = {link: replace(noise.links[link], bias_sigma_ns=sigma) for link in free.values()}
+    return Noise(noise.clocks, {**noise.links, **spread})
+
+
+def fit_bias_wander(network: Network, noise: Noise, held: Collection[str | Link]) -> Noise:
+    """One `bias_psd` for the links not `held`, with a common factor on the sigmas that had absorbed it."""
+    free = {link for link, _ in network.biases.values() if link not in held}
+    if not free:
+        return noise
+
+    def noise_of(values: dict[str, float]) -> Noise:
+        links = {
+            link: replace(old, sigma_ns=old.sigma_ns * values["factor"], bias_psd=values["psd"])
+            for link, old in noise.links.items()
+            if link in free
+        }
+        return Noise(noise.clocks, {**noise.links, **links})
+
+    def build(values: dict[str, float]) -> tuple[LinearModel, Observations]:
+        return network.model(noise_of(values)), network.observations(noise_of(values))
+
+    psd = min(noise.links[link].sigma_ns for link in free) ** 2 / 100
+    bounds = {"psd": (psd * 1e-5, psd * 1e4), "factor": (0.1, 2.0)}
+    return noise_of(fit(build, {"psd": psd, "factor": 1.0}, bounds=bounds, jumps=network.jumps).values)

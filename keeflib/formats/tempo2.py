@@ -1,0 +1,87 @@
+"""tempo2 clock files: `# FROM TO`, then rows of MJD and the seconds by which TO is ahead of FROM."""
+
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from keeflib.errors import InputError
+from keeflib.formats._text import DAMAGED, Array, Text
+
+_log = logging.getLogger(__name__)
+
+_CLOCKS = re.compile(r"\s*#\s*([^\s,;#]+)\s+([^\s,;#]+)(?:\s+[-+\d.eE]+)?\s*(?:#.*)?")
+_TIME_SCALE = re.compile(r"(?:UTC|TAI|TT|TA|GPS)(?:\(.+\))?", re.IGNORECASE)
+_ROW = re.compile(r"\s*[-+]?\d[\d.,eE+]*\s+[-+]?[\d.,]+(?:[eEdD][-+]?\d+)?(?:\s+[^-+\d\s].*|\s*#.*|\s*)")
+# Files are padded with rows far outside these dates, so that tempo2 never runs off their ends.
+_FIRST_MJD, _LAST_MJD = 30_000, 90_000
+
+
+def recognises(text: Text) -> bool:
+    first = next(text.numbered(), None)
+    return bool(_clocks(text)) and (first is None or bool(_ROW.fullmatch(first[1][:500])) or _is_clk(text))
+
+
+def parse(text: Text) -> pd.DataFrame:
+    """FROM minus TO, without sentinel rows and placeholder zeros."""
+    station, against = _clocks(text)
+    mjd, seconds = [], []
+    for number, line in text.numbered():
+        fields = line.partition("#")[0].split()
+        if len(fields) < 2:
+            raise text.error(number, f"there is one value, where an MJD and seconds belong. {DAMAGED}")
+        mjd.append(text.number(number, "the MJD", fields[0]))
+        seconds.append(text.number(number, "the correction", fields[1]))
+    table = pd.DataFrame(
+        {
+            "mjd": mjd,
+            "station": station,
+            "against": against,
+            "satellite": "",
+            "difference_ns": 0.0 - 1e9 * np.array(seconds),
+        }
+    )
+    table = table[table.mjd.between(_FIRST_MJD, _LAST_MJD)].sort_values("mjd", kind="stable")
+    table = table[~_placeholders(table.difference_ns.to_numpy())].reset_index(drop=True)
+    if table.empty:
+        raise InputError(f"{text.name} names two clocks but has no rows with a real MJD.")
+    if len(table) < len(mjd):
+        _log.info(
+            "%s: %d sentinel or placeholder rows left out.", Path(text.name).name, len(mjd) - len(table)
+        )
+    if Path(text.name).name.casefold().startswith(f"{against}2{station}.".casefold()):
+        message = "%s: the header says %s to %s, and the file's name the reverse. The header gives the sign."
+        _log.warning(message, Path(text.name).name, station, against)
+    if station == "GPS":
+        table = table.assign(station=against, against=station, difference_ns=0.0 - table.difference_ns)
+    return table
+
+
+def _is_clk(text: Text) -> bool:
+    return ".clk" in Path(text.name.lower()).suffixes
+
+
+def _clocks(text: Text) -> tuple[str, ...]:
+    """The two clocks, with UTC(X) as X; nothing if the opening comments do not name two."""
+    opening = next(text.numbered(), (len(text.lines) + 1,))[0] - 1
+    pairs = [match.groups() for line in text.lines[:opening] if (match := _CLOCKS.fullmatch(line[:500]))]
+    # A remark or a pair of column titles has two words too, so a time scale among them settles it.
+    named = [pair for pair in pairs if any(map(_TIME_SCALE.fullmatch, pair))]
+    named = named or [pair for pair in pairs if "mjd" not in pair[0].lower()]
+    return tuple(re.sub(r"(?i)^UTC\((.+)\)$", r"\1", name) for name in named[0]) if named else ()
+
+
+def _placeholders(values: Array) -> np.ndarray:
+    """Runs of exact zeros that pad an end of the record, or that the clock is nowhere near."""
+    zero = values == 0
+    drop = np.zeros(len(values), dtype=bool)
+    if np.count_nonzero(values) < 2 or not zero.any():
+        return drop
+    near = 10 * max(np.median(np.abs(np.diff(values[~zero]))), 1.0)
+    at = np.flatnonzero(zero)
+    for run in np.split(at, np.flatnonzero(np.diff(at) > 1) + 1):
+        beside = [abs(values[i]) for i in (run[0] - 1, run[-1] + 1) if 0 <= i < len(values)]
+        drop[run] = min(beside) > near or (len(beside) == 1 and len(run) > 2)
+    return drop

@@ -11,11 +11,12 @@ from keeflib.earth.measurements import Measurements
 from keeflib.earth.models import EarthModel
 from keeflib.earth.observables import QUANTITIES, measurements
 from keeflib.errors import InputError
-from keeflib.estimation import merge, run_smoother
+from keeflib.estimation import merge, observe, run_smoother
 
 __all__ = ["replay"]
 
 _REPORTED = ("x", "y", "ut1")
+_FOR_INTELA = ["mjd", "available_mjd", "technique", "ut1_tai_ms", "ut1_sigma_ms", "predicted"]
 
 
 def replay(
@@ -45,6 +46,8 @@ def replay(
         raise InputError(
             f"history_days is {history_days:g}: it must be positive and reach back past every lead."
         )
+    if not tables:
+        raise InputError("tables is empty: give at least one series to replay.")
     for name, table in {**tables, "intela_lod": intela_lod}.items():
         if table is not None and ("available_mjd" not in table or table.available_mjd.isna().any()):
             raise InputError(
@@ -52,23 +55,25 @@ def replay(
                 "its mjd plus its latency in days."
             )
     feeds = [_feed(table, model, name) for name, table in tables.items()]
-    vlbi = [table[table.technique == "vlbi"] for table in tables.values() if "technique" in table]
-    vlbi = [table for table in vlbi if "ut1_tai_ms" in table and table.ut1_tai_ms.notna().any()]
+    vlbi = pd.concat([table.reindex(columns=_FOR_INTELA) for table in tables.values()], ignore_index=True)
+    vlbi = vlbi[(vlbi.technique == "vlbi") & vlbi.ut1_tai_ms.notna()]
     linear = model.linear()
     distinct, order = np.unique(leads, return_inverse=True)
 
     results = []
     for issue in issues:
         since = issue - history_days
-        series = [part for feed in feeds for part in feed(since, issue) if part.epochs.size]
+        series = [part.observe() for feed in feeds for part in feed(since, issue) if part.epochs.size]
         if not series:
             raise InputError(
                 f"No data of the {history_days:g} days before MJD {issue:g} had arrived by then."
             )
         if intela_lod is not None:
-            carried = intela(_arrived(intela_lod, since, issue), [_arrived(t, since, issue) for t in vlbi])
-            series += measurements(carried, model)
-        estimate = run_smoother(linear, merge([part.observe() for part in series]), at=issue + distinct)
+            carried = intela(_arrived(intela_lod, since, issue), [_arrived(vlbi, since, issue)])
+            if len(carried):
+                ut1 = carried.ut1_tai_ms - model.removed(carried.mjd)[0]
+                series.append(observe(carried.mjd, "ut1", ut1, carried.ut1_sigma_ms, name="INTELA"))
+        estimate = run_smoother(linear, merge(series), at=issue + distinct)
         results.append([[estimate.value(key)[order], estimate.sigma(key)[order]] for key in _REPORTED])
 
     result = pd.DataFrame({"issue_mjd": issues.repeat(leads.size), "lead_days": np.tile(leads, issues.size)})

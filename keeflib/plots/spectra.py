@@ -22,7 +22,7 @@ _PERIOD_TICKS = (0.5, 1, 2, 5, 10, 20, 50, 100, 365, 1000, 5000)
 
 def frequency_axes(ax: Axes, ylabel: str, *, log: bool = True) -> None:
     """Set up axes for `draw_curve`. `log` is for the vertical one."""
-    from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
+    from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullFormatter, NullLocator
 
     def inverse(value: ArrayLike) -> np.ndarray:
         return _YEAR_DAYS / np.maximum(value, 1e-12)
@@ -30,8 +30,8 @@ def frequency_axes(ax: Axes, ylabel: str, *, log: bool = True) -> None:
     plain = FuncFormatter(lambda value, _: f"{value:g}")
     ax.set(xscale="log", yscale="log" if log else "linear", ylabel=ylabel)
     ax.set_xlabel("Frequency (cycles per year)")
+    ax.xaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
     ax.xaxis.set_major_formatter(plain)
-    ax.tick_params(axis="x", which="minor", labelbottom=False)
     top = ax.secondary_xaxis("top", functions=(inverse, inverse))
     top.set_xlabel("Period (days)")
     top.xaxis.set(major_locator=FixedLocator(_PERIOD_TICKS), minor_locator=NullLocator())

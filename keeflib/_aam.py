@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from keeflib.errors import InputError
-from keeflib.formats import read
+from keeflib.formats import read_earth
 
 __all__ = ["Source", "read_aam"]
 
@@ -25,19 +25,21 @@ def read_aam(sources: Iterable[Source]) -> pd.DataFrame:
     """
     tables = []
     for source in sources:
-        if isinstance(source, pd.DataFrame) or not Path(source).is_dir():
-            tables.append(table := read(source))
+        if isinstance(source, pd.DataFrame) or not Path(source).expanduser().is_dir():
+            tables.append(table := read_earth(source))
             if not is_aam(table):
-                raise InputError(f"{table.attrs['name']} holds no atmospheric angular momentum (AAM).")
+                raise InputError(
+                    f"{table.attrs.get('name', 'The table')} holds no atmospheric angular momentum (AAM)."
+                )
         else:
-            tables += _folder(Path(source))
+            tables += _folder(Path(source).expanduser())
     if not tables:
         raise InputError("No AAM file was given.")
     joined = pd.concat(tables, ignore_index=True).assign(technique="aam")
     joined["lead_days"] = joined["lead_days"].fillna(0.0) if "lead_days" in joined else 0.0
     joined = joined.drop_duplicates(["mjd", "lead_days"], keep="last")
     joined = joined.sort_values("mjd", kind="stable", ignore_index=True)
-    joined.attrs = {"name": "AAM", "format": tables[0].attrs["format"]}
+    joined.attrs = {"name": "AAM", "format": tables[0].attrs.get("format")}
     return joined
 
 
@@ -54,7 +56,7 @@ def _folder(folder: Path) -> list[pd.DataFrame]:
         if path.name.startswith(".") or not path.is_file():
             continue
         try:
-            table = read(path)
+            table = read_earth(path)
         except InputError as error:
             if "aam" in path.name.lower():
                 raise

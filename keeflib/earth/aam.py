@@ -87,7 +87,7 @@ def _forecasts(frame: pd.DataFrame, model: EarthModel, name: str) -> Measurement
         ("aam_forecast",) * len(rows),
         rows,
         wide["aam_ms"].to_numpy(),
-        wide["aam_sigma_ms"].to_numpy(),
+        wide["aam_sigma_ms"].fillna(_SIGMA_MS).to_numpy(),
         correlations if len(rows) > 1 else None,
         "aam",
     )

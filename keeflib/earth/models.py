@@ -12,7 +12,7 @@ from keeflib.earth.seasonal import LOD, Seasonal
 from keeflib.earth.tides import zonal_tides
 from keeflib.earth.timescales import tt_from_utc
 from keeflib.errors import InputError
-from keeflib.estimation import Constant, GaussMarkov, LinearModel, Oscillator, RandomWalk, compose
+from keeflib.estimation import Constant, GaussMarkov, LinearModel, Oscillator, Process, RandomWalk, compose
 
 __all__ = [
     "GODDARD",
@@ -25,8 +25,6 @@ __all__ = [
     "get_model",
     "goddard",
 ]
-
-Process = RandomWalk | Constant | GaussMarkov | Oscillator
 
 _PROCESS_FIELDS = ("chi1", "chi2", "drift", "lod", "aam_noise", "forecast_noise", "gnss_lod_noise")
 

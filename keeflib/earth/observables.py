@@ -84,7 +84,7 @@ def measurements(
     called `name + " " + technique`, and AAM forecasts are called `name + " forecast"`.
 
     `quantities` chooses among the keys of QUANTITIES. By default all are used, with two exceptions that
-    would count the same data twice: pole rates in a row that has the pole, and, in a combined product (one
+    would count the same data twice: pole rates in a series that has the pole, and, in a combined product (one
     with no technique), LOD in a row that has UT1. GNSS UT1 is never used, since it is no measurement.
 
     `leads` chooses AAM forecasts by their lead in days. `aam_seasonal` replaces the seasonal terms taken
@@ -113,66 +113,71 @@ def _geodetic(
     table: pd.DataFrame, model: EarthModel, name: str, technique: str, chosen: Collection[str] | None
 ) -> Measurements | None:
     values = _usable_values(table, model, name, technique, chosen)
-    sigmas = _numbers(table, [QUANTITIES[key].sigma_column for key in values], list(values))
-    in_mas = (sigmas.where(values.notna()) * pd.Series({"x": 1, "y": 1, "ut1": MAS_PER_MS})).max(axis=1)
-    if (weak := in_mas > model.max_sigma_mas).any():
+    if not values:
+        return None
+    sigmas = {key: _numbers(table, QUANTITIES[key].sigma_column) for key in values}
+    weak = np.zeros(len(table), dtype=bool)
+    for key in values.keys() & {"x", "y", "ut1"}:
+        in_mas = sigmas[key] * (MAS_PER_MS if key == "ut1" else 1.0)
+        weak |= np.isfinite(values[key]) & (in_mas > model.max_sigma_mas)
+    if weak.any():
         log.info("%s: left out %d rows with a sigma above %g mas.", name, weak.sum(), model.max_sigma_mas)
-    keep = (values.notna().any(axis=1) & ~weak).to_numpy()
+    keep = np.isfinite(list(values.values())).any(axis=0) & ~weak
     if not keep.any():
         return None
-    table, values, sigmas = table[keep], values[keep].dropna(axis=1, how="all"), sigmas[keep]
-    epochs = table.mjd.to_numpy(dtype=float)
+
+    epochs = _numbers(table, "mjd")
     rows = _rows(table, values, model, name, technique)
     if any(key == "lod" or "ut1" in row for key, row in rows.items()):
         ut1, lod = model.removed(epochs)
         for key, row in rows.items():
             values[key] -= lod if key == "lod" else row.get("ut1", 0.0) * ut1
-    for key in values:
+    for key, sigma in sigmas.items():
         quantity = QUANTITIES[key]
-        sigmas[key] = sigmas[key].where(sigmas[key] > 0, quantity.nominal).clip(lower=quantity.floor)
-        sigmas[key] *= model.ut1_sigma_factor if quantity.unit == "ms" else model.pole_sigma_factor
+        factor = model.ut1_sigma_factor if quantity.unit == "ms" else model.pole_sigma_factor
+        sigmas[key] = factor * np.maximum(np.where(sigma > 0, sigma, quantity.nominal), quantity.floor)
     return Measurements(
         name,
         epochs,
         tuple(values),
         tuple(rows.values()),
-        values.to_numpy(),
-        sigmas[list(values)].to_numpy(),
+        np.column_stack(list(values.values())),
+        np.column_stack(list(sigmas.values())),
         _correlations(table, values),
         technique,
-    )
+    ).take(keep)
 
 
-def _numbers(table: pd.DataFrame, columns: list[str], titles: list[str] | None = None) -> pd.DataFrame:
-    """Columns as floats, NaN where the table lacks them."""
-    return pd.DataFrame(table.reindex(columns=columns).to_numpy(dtype=float), columns=titles or columns)
+def _numbers(table: pd.DataFrame, column: str) -> np.ndarray:
+    """A copy of a column as floats, or NaNs if the table lacks it."""
+    return table[column].to_numpy(dtype=float, copy=True) if column in table else np.full(len(table), np.nan)
 
 
 def _usable_values(
     table: pd.DataFrame, model: EarthModel, name: str, technique: str, chosen: Collection[str] | None
-) -> pd.DataFrame:
-    values = _numbers(table, [quantity.column for quantity in QUANTITIES.values()], list(QUANTITIES))
-    if chosen is None:
-        values.loc[values.x.notna(), ["x_rate", "y_rate"]] = np.nan
-        if not technique:
-            values.loc[values.ut1.notna(), "lod"] = np.nan
-    else:
-        values[[key for key in QUANTITIES if key not in chosen]] = np.nan
-    for key in QUANTITIES:
-        flag = "ut1_predicted" if key in ("ut1", "lod", "ut0") else "pole_predicted"
-        predicted = table.get(flag, table.get("predicted"))
-        if predicted is not None:
-            values.loc[predicted.eq(True).to_numpy(), key] = np.nan
+) -> dict[str, np.ndarray]:
+    values = {key: _numbers(table, quantity.column) for key, quantity in QUANTITIES.items()}
+    unused = set() if chosen is None else set(QUANTITIES) - set(chosen)
+    if chosen is None and np.isfinite(values["x"]).any():
+        unused |= {"x_rate", "y_rate"}
+    if chosen is None and not technique:
+        values["lod"][np.isfinite(values["ut1"])] = np.nan
     if technique == "gnss":
-        values["ut1"] = np.nan
-        if not model.gnss_lod_noise and values.lod.notna().any():
+        unused.add("ut1")
+        if not model.gnss_lod_noise and "lod" not in unused and np.isfinite(values["lod"]).any():
             log.info("%s: left out LOD, since %s has no model of its errors.", name, model.name)
-            values["lod"] = np.nan
-    return values
+            unused.add("lod")
+    pole, spin = (
+        _numbers(table, flag if flag in table else "predicted") == 1
+        for flag in ("pole_predicted", "ut1_predicted")
+    )
+    for key, column in values.items():
+        column[spin if QUANTITIES[key].unit == "ms" else pole] = np.nan
+    return {key: column for key, column in values.items() if key not in unused and np.isfinite(column).any()}
 
 
 def _rows(
-    table: pd.DataFrame, values: pd.DataFrame, model: EarthModel, name: str, technique: str
+    table: pd.DataFrame, values: dict[str, np.ndarray], model: EarthModel, name: str, technique: str
 ) -> dict[str, dict]:
     rows: dict[str, dict] = {key: model.row(key) for key in ("x", "y", "ut1", "x_rate", "y_rate")}
     rows["lod"] = model.row("gnss_lod" if technique == "gnss" else "lod")
@@ -180,11 +185,10 @@ def _rows(
         (["ut0", "vol"], ["latitude_deg", "longitude_deg"]),
         (["transverse", "vertical"], STATION_COLUMNS),
     ):
-        needed = values.reindex(columns=keys).notna().any(axis=1).to_numpy()
-        if not needed.any():
+        if not (present := [np.isfinite(values[key]) for key in keys if key in values]):
             continue
-        place = _numbers(table, columns).to_numpy()
-        if (lacking := needed & np.isnan(place).any(axis=1)).any():
+        place = np.column_stack([_numbers(table, column) for column in columns])
+        if (lacking := np.any(present, axis=0) & np.isnan(place).any(axis=1)).any():
             raise InputError(
                 f"{name}, MJD {table.mjd.to_numpy()[lacking][0]:.10g}: {' and '.join(keys)} need the columns "
                 f"{', '.join(columns)}."
@@ -198,14 +202,14 @@ def _rows(
     return {key: rows[key] for key in values}
 
 
-def _correlations(table: pd.DataFrame, values: pd.DataFrame) -> np.ndarray | None:
+def _correlations(table: pd.DataFrame, values: dict[str, np.ndarray]) -> np.ndarray | None:
     """The stated correlations, drawn towards zero just enough where rounding has left them impossible."""
-    identity = np.eye(values.shape[1])
+    identity = np.eye(len(values))
     matrices = np.tile(identity, (len(table), 1, 1))
     for (i, first), (j, second) in combinations(enumerate(values), 2):
         if (column := f"corr_{first}_{second}") in table:
-            both = (values[first].notna() & values[second].notna()).to_numpy()
-            matrices[:, i, j] = matrices[:, j, i] = np.nan_to_num(table[column].to_numpy(dtype=float)) * both
+            both = np.isfinite(values[first] + values[second])
+            matrices[:, i, j] = matrices[:, j, i] = np.nan_to_num(_numbers(table, column)) * both
     if (matrices == identity).all():
         return None
     least = np.minimum(np.linalg.eigvalsh(matrices)[:, 0], _LEAST_EIGENVALUE)

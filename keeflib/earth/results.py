@@ -1,8 +1,6 @@
 """From the filter's estimate back to an Earth-orientation table."""
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,20 +8,19 @@ import pandas as pd
 from keeflib.earth.models import EarthModel
 from keeflib.earth.observables import QUANTITIES
 from keeflib.earth.table import make_table
-
-if TYPE_CHECKING:
-    from keeflib.estimation import Estimate
+from keeflib.earth.timescales import Leaps
+from keeflib.estimation import Estimate
 
 __all__ = ["to_table"]
 
 
 def to_table(
-    estimate: "Estimate",
+    estimate: Estimate,
     model: EarthModel,
     *,
     last_pole: float = math.inf,
     last_ut1: float = math.inf,
-    extra_leaps: Sequence = (),
+    extra_leaps: Leaps = (),
 ) -> pd.DataFrame:
     """The estimate with tides and seasonal terms restored, its sigmas, rates and correlations.
 

@@ -1,0 +1,61 @@
+"""Each measurement against the estimate from all the others, found in one pass of the smoother."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from keeflib.earth.measurements import Measurements
+from keeflib.estimation import LinearModel, Observations, merge, run_smoother
+
+__all__ = ["Residuals", "observe_kept", "smooth"]
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """The residuals e of one series, whose errors have covariance R, from a smoother with covariance P.
+
+    With w = inv(R) e and W = inv(R) (R - H P H') inv(R), leaving out one value gives it the residual w/W
+    and the variance 1/W. The log-likelihood has gradient -w in the values and (w w' - W) / 2 in R.
+    """
+
+    residual: np.ndarray
+    """e, (N, m). Rejected values have one too."""
+    weighted: np.ndarray
+    """w, (N, m); zero where a value is absent or rejected."""
+    weight: np.ndarray
+    """W, (N, m, m); likewise."""
+    normalised: np.ndarray
+    """The residual from all other kept values, in units of its own sigma, (N, m)."""
+
+
+def observe_kept(series: Sequence[Measurements], rejected: Sequence[np.ndarray]) -> Observations:
+    """The values that are not rejected, for the filter."""
+    return merge([one.without(mask).observe() for one, mask in zip(series, rejected, strict=True)])
+
+
+def smooth(
+    linear: LinearModel, kept: Observations, series: Sequence[Measurements], rejected: Sequence[np.ndarray]
+) -> tuple[float, list[Residuals]]:
+    """The log-likelihood of `kept`, which `observe_kept` makes, and the residuals of every series."""
+    epochs = np.unique(np.concatenate([one.epochs for one in series]))
+    estimate = run_smoother(linear, kept, at=epochs)
+    covariance = estimate.full_covariance()
+    found = []
+    for one, mask in zip(series, rejected, strict=True):
+        at, design = np.searchsorted(epochs, one.epochs), one.design(linear.names)
+        residual = one.values - np.einsum("tmn,tn->tm", design, estimate.mean[at])
+        found.append(_weigh(one, mask, residual, design @ covariance[at] @ design.mT))
+    return estimate.log_likelihood, found
+
+
+def _weigh(series: Measurements, rejected: np.ndarray, residual: np.ndarray, fitted: np.ndarray) -> Residuals:
+    used = np.isfinite(series.values) & ~rejected
+    both = used[:, :, None] & used[:, None, :]
+    inverse = np.linalg.inv(np.where(both, series.covariance(), np.eye(used.shape[1]))) * both
+    weighted = np.einsum("tij,tj->ti", inverse, np.where(used, residual, 0.0))
+    weight = inverse - inverse @ fitted @ inverse
+    # Where nothing else bears on a value, W is rounding error and the value cannot be tested.
+    own = np.maximum(weight.diagonal(0, 1, 2), 1e-6 / series.sigmas**2)
+    outside = residual / np.sqrt(series.sigmas**2 + fitted.diagonal(0, 1, 2))
+    return Residuals(residual, weighted, weight, np.where(used, weighted / np.sqrt(own), outside))

@@ -9,7 +9,16 @@ from keeflib.errors import InputError
 from keeflib.estimation._kernels import van_loan
 from keeflib.estimation._kernels.backward import rts_pass, two_filter_pass
 from keeflib.estimation._kernels.forward import forward_pass
-from keeflib.estimation._kernels.layout import Residuals, Scratch, Step, Stops, new_scratch, new_step
+from keeflib.estimation._kernels.lanes import LANES, aligned_zeros, padded
+from keeflib.estimation._kernels.layout import (
+    Residuals,
+    Scratch,
+    Step,
+    Stops,
+    new_matrices,
+    new_scratch,
+    new_step,
+)
 from keeflib.estimation.estimate import BlockEstimate
 from keeflib.estimation.model import LinearModel, state_index
 from keeflib.estimation.observations import Editing, Jump, Observations
@@ -82,17 +91,21 @@ class Block:
         series, step, work = self._workspace()
         if method == "two-filter":
             backward = two_filter_pass(problem.dtype.name)
-            backward(series, rows, self.local, residuals.rejected, stops, means, matrices, step, work)
+            n = len(self.states)
+            state, later = aligned_zeros((1, padded(n)), problem.dtype), np.zeros((n, n + 1), problem.dtype)
+            backward(
+                series, rows, self.local, residuals.rejected, stops, means, matrices, state, later, step, work
+            )
         else:
-            backward = rts_pass(method, factored, problem.dtype.name)
+            small = factored and method == "rts" and len(self.states) <= LANES
+            backward = rts_pass(method, factored, problem.dtype.name, small)
             carried = np.zeros_like(work.square), np.zeros_like(work.a)
             backward(series, stops, measured[-1], means, matrices, *carried, step, work)
         wanted = _places(stops.epoch, epochs)
         return likelihood, BlockEstimate(self.states, means[wanted], matrices[wanted])
 
     def _measured_epochs(self) -> np.ndarray:
-        rows = self.problem.observations._rows
-        return _distinct(rows.epoch[(self.local >= 0)[rows.state[rows.first[:-1]]]])
+        return self.problem.observations._epochs_of(self.local >= 0)
 
     def _workspace(self) -> tuple[van_loan.Series, Step, Scratch]:
         series, n, dtype = self.problem.model._expansion(self.states), len(self.states), self.problem.dtype
@@ -134,17 +147,16 @@ class Block:
         if self.problem.form not in ("ud", "srif"):
             return covariance
         factors = van_loan.factors(covariance)
+        columns, variances = np.tril(factors, -1) + np.eye(len(factors)), factors.diagonal()
         if self.problem.form == "ud":
-            return factors
-        variances = factors.diagonal()
+            return np.vstack([columns, variances])
         if not variances.all():
             name = self.problem.model.names[self.states[variances.argmin()]]
             raise InputError(
                 f"The SRIF cannot hold {name!r}, whose prior variance is zero. Give it a positive "
                 "prior_sigma, or use the UD filter."
             )
-        unit = np.tril(factors, -1).T + np.eye(len(factors))
-        return np.triu(np.linalg.inv(unit)) / np.sqrt(variances)[:, None]
+        return np.triu(np.linalg.inv(columns.T)) / np.sqrt(variances)[:, None]
 
     def _forward(
         self, stops: Stops, count: int, residuals: Residuals, *, store_factors: bool = False
@@ -152,15 +164,20 @@ class Block:
         problem, n = self.problem, len(self.states)
         editing = problem.editing or Editing(np.inf)
         series, step, work = self._workspace()
-        means, matrices = np.empty((count, n), problem.dtype), np.empty((count, n, n), problem.dtype)
-        likelihood = forward_pass(problem.form, problem.dtype.name)(
+        means, matrices = np.empty((count, n), problem.dtype), new_matrices(count, n, problem.dtype)
+        prior = self._prior_matrix()
+        state = aligned_zeros((2, padded(n)), problem.dtype)
+        matrix = aligned_zeros((len(prior), padded(n) if problem.form == "ud" else n), problem.dtype)
+        state[0, :n], matrix[:, :n] = problem.model.mean[self.states], prior
+        likelihood = forward_pass(problem.form, problem.dtype.name, problem.form == "ud" and n <= LANES)(
             series,
             problem.observations._rows,
             self.local,
             stops,
             problem.start,
-            problem.model.mean[self.states].astype(problem.dtype),
-            np.array(self._prior_matrix(), dtype=problem.dtype, order="C"),
+            state,
+            matrix,
+            np.zeros_like(matrix),
             float(editing.tolerance),
             float(editing.patience or np.inf),
             np.zeros(sum(source.width for source in problem.observations._sources), dtype=np.int64),
@@ -174,13 +191,9 @@ class Block:
         return likelihood, BlockEstimate(self.states, means, matrices)
 
 
-def _distinct(ordered: np.ndarray) -> np.ndarray:
-    return ordered[np.diff(ordered, prepend=-np.inf) > 0]
-
-
 def _union(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Of two sorted arrays. A stable sort merges them in linear time."""
-    return _distinct(np.sort(np.concatenate([a, b]), kind="stable"))
+    """Of two sorted arrays of distinct epochs, which are most often the same or empty."""
+    return a if not len(b) or np.array_equal(a, b) else np.union1d(a, b)
 
 
 def _places(epochs: np.ndarray, among_them: np.ndarray) -> np.ndarray | slice:

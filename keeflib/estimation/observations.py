@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +70,7 @@ class Observations:
     _sources: tuple[_Source, ...]
     _position: np.ndarray  # Each scalar's index among its source's epochs.
     _links: np.ndarray  # Which pairs of `names` one measurement involves.
+    _epochs: dict[bytes, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
         """The number of scalar measurements."""
@@ -81,7 +82,14 @@ class Observations:
     @property
     def epochs(self) -> np.ndarray:
         """The distinct epochs at which anything was measured, in order."""
-        return np.unique(self._rows.epoch)
+        return self._epochs_of(np.ones(len(self.names), dtype=bool)).copy()
+
+    def _epochs_of(self, chosen: np.ndarray) -> np.ndarray:
+        """Those at which a row begins with one of the chosen `names`."""
+        key, rows = chosen.tobytes(), self._rows
+        if key not in self._epochs:
+            self._epochs[key] = np.unique(rows.epoch[chosen[rows.state[rows.first[:-1]]]])
+        return self._epochs[key]
 
 
 def observe(

@@ -22,33 +22,34 @@ class _Part(NamedTuple):
     variance: list[float]
 
 
-def _check(process: "Process") -> None:
-    for argument, value in vars(process).items():
-        label = f"{argument} of {process.name!r}"
-        if argument in ("psd", "prior_sigma") and value is not None:
-            positive(value, label, or_zero=True)
-        elif argument.endswith("_days"):
-            positive(value, label)
-        elif argument == "prior_mean" and not math.isfinite(value):
-            raise InputError(f"{label} is {value}; it must be finite.")
+class _Checked:
+    name: str
+
+    def __post_init__(self) -> None:
+        for argument, value in vars(self).items():
+            label = f"{argument} of {self.name!r}"
+            if argument in ("psd", "prior_sigma") and value is not None:
+                positive(value, label, or_zero=True)
+            elif argument.endswith("_days"):
+                positive(value, label)
+            elif argument == "prior_mean" and not math.isfinite(value):
+                raise InputError(f"{label} is {value}; it must be finite.")
 
 
 @dataclass(frozen=True)
-class Constant:
+class Constant(_Checked):
     """A state with no noise of its own: a bias, or a mechanical state that couplings drive."""
 
     name: str
     prior_sigma: float = 1e3
     prior_mean: float = 0.0
 
-    __post_init__ = _check
-
     def _part(self) -> _Part:
         return _Part([self.name], [[0.0]], 0.0, [self.prior_mean], [self.prior_sigma**2])
 
 
 @dataclass(frozen=True)
-class RandomWalk:
+class RandomWalk(_Checked):
     """dx/dt = w."""
 
     name: str
@@ -56,14 +57,12 @@ class RandomWalk:
     prior_sigma: float = 1e3
     prior_mean: float = 0.0
 
-    __post_init__ = _check
-
     def _part(self) -> _Part:
         return _Part([self.name], [[0.0]], self.psd, [self.prior_mean], [self.prior_sigma**2])
 
 
 @dataclass(frozen=True)
-class GaussMarkov:
+class GaussMarkov(_Checked):
     """dx/dt = -x / decay_days + w. Without `prior_sigma` it starts in its stationary distribution."""
 
     name: str
@@ -71,15 +70,13 @@ class GaussMarkov:
     decay_days: float
     prior_sigma: float | None = None
 
-    __post_init__ = _check
-
     def _part(self) -> _Part:
         variance = self.psd * self.decay_days / 2 if self.prior_sigma is None else self.prior_sigma**2
         return _Part([self.name], [[-1 / self.decay_days]], self.psd, [0.0], [variance])
 
 
 @dataclass(frozen=True)
-class Oscillator:
+class Oscillator(_Checked):
     """x'' + a1 x' + a2 x = w, with a1 = 2 / decay and a2 = a1^2 / 4 + (2 pi / period)^2.
 
     This is Eq. 7 of Chin et al. (2009). The states are `name` and `name + "_rate"`. Without
@@ -91,8 +88,6 @@ class Oscillator:
     period_days: float
     decay_days: float
     prior_sigma: float | None = None
-
-    __post_init__ = _check
 
     def _part(self) -> _Part:
         a1 = 2 / self.decay_days

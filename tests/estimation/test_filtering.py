@@ -94,12 +94,13 @@ def test_exact_solution_equals_the_dense_solve(smooth):
     assert_matches(exact_solution(MODEL, observations, smooth=smooth), expected)
 
 
-@given(st.integers(0, 10**6), st.integers(1, 5), st.sampled_from(FORMS), st.sampled_from(METHODS))
-def test_any_model_equals_the_dense_solve(seed, n, form, method):
+@pytest.mark.parametrize(("form", "method"), [("ud", "rts"), *zip(FORMS[1:], METHODS[::-1], strict=True)])
+@given(st.integers(0, 10**6), st.sampled_from([1, 3, 8, 9, 16, 19]), st.sampled_from([0.02, 0.1, 0.6]))
+def test_any_model_equals_the_dense_solve(form, method, seed, n, density):
     rng = np.random.default_rng(seed)
     forcing, root = rng.normal(size=(n, rng.integers(0, n + 1))), rng.normal(size=(n, n + 2))
-    dynamics = 0.3 * rng.normal(size=(n, n)) * (rng.random((n, n)) < 0.6)
-    names = tuple("abcde"[:n])
+    dynamics = 0.5 / np.sqrt(n) * rng.normal(size=(n, n)) * (rng.random((n, n)) < density)
+    names = tuple(map(str, range(n)))
     model = LinearModel(names, dynamics, forcing @ forcing.T, rng.normal(size=n), root @ root.T)
     epochs, design, values = rng.uniform(0, 5, 6), rng.normal(size=(6, n)), rng.normal(size=6)
     observations = observe(epochs, dict(zip(names, design.T, strict=True)), values, 0.5)

@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from keeflib.estimation._kernels import covariance, srif, ud, van_loan
-from keeflib.estimation._kernels.forward import in_block, load_row
+from keeflib.estimation._kernels import bierman, covariance, srif, ud, van_loan
+from keeflib.estimation._kernels.forward import count_states, in_block, load_row
 from keeflib.estimation._kernels.jit import entry_point
 from keeflib.estimation._kernels.layout import Rows, Scratch, Step, Stops
 from keeflib.estimation._kernels.van_loan import Series, advance, copy
 
 
 @cache
-def rts_pass(method: str, factored: bool, precision: str) -> Any:
+def rts_pass(method: str, factored: bool, precision: str, small: bool) -> Any:
     is_bierman = method == "bierman"
+    is_ud = factored and not is_bierman
 
     def backward(
         series: Series,
@@ -30,12 +31,17 @@ def rts_pass(method: str, factored: bool, precision: str) -> Any:
         step: Step,
         work: Scratch,
     ) -> None:
-        n = len(change)
+        n = count_states(step, small)
         prepared = -1.0
         for s in range(len(means) - 1, -1, -1):
             x, filtered = means[s], matrices[s]
+            if is_ud:
+                ud.unpack(filtered, work.factors, n)
             if stops.epoch[s] >= last:
-                copy(filtered, smoothed)
+                if is_ud:
+                    ud.multiply_out(work.factors, filtered, work, n)
+                else:
+                    copy(filtered, smoothed)
             else:
                 days, jump = stops.epoch[s + 1] - stops.epoch[s], stops.jump[s + 1]
                 if days != prepared or jump >= 0:
@@ -45,17 +51,19 @@ def rts_pass(method: str, factored: bool, precision: str) -> Any:
                 for i in range(n):
                     change[i] = means[s + 1, i] - (change[i] if jump < 0 else change[i] + stops.size[jump, i])
                 if is_bierman:
-                    ud.smooth_bierman(series, step, filtered, change, x, smoothed, work, n)
-                elif factored:
-                    ud.smooth_rts(series, step, filtered, change, x, smoothed, work, n)
+                    bierman.smooth(series, step, filtered, change, x, smoothed, work, n)
+                elif is_ud:
+                    ud.smooth_rts(series, step, change, matrices[s + 1], x, filtered, work, n)
                 else:
                     covariance.smooth_rts(series, step, filtered, change, x, smoothed, work, n)
-            if factored:
-                ud.multiply_out(smoothed, filtered, n)
-            else:
+            if is_bierman:
+                copy(smoothed, filtered)
+                ud.unpack(filtered, work.factors, n)
+                ud.multiply_out(work.factors, filtered, work, n)
+            elif not factored:
                 copy(smoothed, filtered)
 
-    return entry_point(backward, method, factored, precision)
+    return entry_point(backward, method, factored, precision, small)
 
 
 @cache
@@ -74,22 +82,29 @@ def two_filter_pass(precision: str) -> Any:
         stops: Stops,
         means: np.ndarray,
         matrices: np.ndarray,
+        state: np.ndarray,
+        later: np.ndarray,  # The backward filter's equations, with their right side.
         step: Step,
         work: Scratch,
     ) -> None:
         n = means.shape[1]
-        later, row, factors = work.larger, work.long, work.other
+        row, factors = work.long, work.factors
         r = len(rows.epoch) - 1
         for s in range(len(means) - 1, -1, -1):
-            x = means[s]
-            copy(matrices[s], factors)
+            ud.unpack(matrices[s], factors, n)
+            for j in range(n):
+                state[0, j] = means[s, j]
             for i in range(n):
                 residual = later[i, n]
-                for j in range(n):
-                    residual -= later[i, j] * x[j]
-                ud.project(factors, later[i], work, n)
-                ud.update(x, factors, residual, x.dtype.type(1), work, n)
-            ud.multiply_out(factors, matrices[s], n)
+                for k in range(n):
+                    residual -= later[i, k] * state[0, k]
+                    work.heads[k, 0] = 0
+                    for j in range(i, k + 1):
+                        work.heads[k, 0] += later[i, j] * factors[k, j]
+                ud.update(state, factors, residual, state.dtype.type(1), work, n)
+            for j in range(n):
+                means[s, j] = state[0, j]
+            ud.multiply_out(factors, matrices[s], work, n)
             if s == 0:
                 break
 

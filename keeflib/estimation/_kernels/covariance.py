@@ -77,7 +77,7 @@ def smooth_rts(
     work: Scratch,
     n: int,
 ) -> None:
-    """Chin et al. (2009), Eqs 36-38, with the arguments of `ud.smooth_rts` but covariances for factors."""
+    """Chin et al. (2009), Eqs 36-38, with the arguments of `bierman.smooth` but covariances for factors."""
     predicted, gain, product = work.other, work.square, work.large
     copy(filtered, predicted)
     predict(series, step, predicted, work, n)

@@ -7,6 +7,7 @@ import numpy as np
 
 from keeflib.estimation._kernels import covariance, srif, ud, van_loan
 from keeflib.estimation._kernels.jit import entry_point, inlined
+from keeflib.estimation._kernels.lanes import LANES, item
 from keeflib.estimation._kernels.layout import Residuals, Rows, Scratch, Step, Stops
 from keeflib.estimation._kernels.van_loan import Series, advance, copy
 
@@ -21,11 +22,17 @@ def load_row(rows: Rows, r: int, local: np.ndarray, h: np.ndarray, n: int) -> No
 
 @inlined
 def in_block(rows: Rows, r: int, local: np.ndarray) -> bool:
-    return local[rows.state[rows.first[r]]] >= 0
+    return local[np.uint64(rows.state[np.uint64(rows.first[np.uint64(r)])])] >= 0
+
+
+@inlined
+def count_states(step: Step, small: bool) -> int:
+    """For a `small` block, in a way that tells the compiler that a column is one vector: twice as fast."""
+    return max(1, min(len(step.weight), LANES)) if small else len(step.weight)
 
 
 @cache
-def forward_pass(form: str, precision: str) -> Any:
+def forward_pass(form: str, precision: str, small: bool) -> Any:
     """The compiled pass for one form. The other forms' branches are dropped before compilation."""
     is_ud, is_srif, is_joseph = form == "ud", form == "srif", form == "joseph"
 
@@ -35,8 +42,9 @@ def forward_pass(form: str, precision: str) -> Any:
         local: np.ndarray,  # The place in this block of each state that rows name, or -1.
         stops: Stops,
         now: float,
-        x: np.ndarray,
+        state: np.ndarray,  # The mean, and room for a copy.
         m: np.ndarray,  # P, its UD factors, or the root of its inverse.
+        saved_m: np.ndarray,
         tolerance: float,
         patience: float,
         misfits: np.ndarray,  # How many times running each channel has failed the test.
@@ -47,11 +55,10 @@ def forward_pass(form: str, precision: str) -> Any:
         step: Step,
         work: Scratch,
     ) -> float:
-        n = len(x)
-        real = x.dtype.type
+        n, real = count_states(step, small), state.dtype.type
         count, record = len(rows.epoch), len(residuals.residual) > 0
-        h, saved_x, saved_m = work.larger[0], work.larger[1], work.other
-        prepared, misfit = -1.0, 0.0
+        x, saved_x, h = state[0], state[1], work.other[0]
+        prepared, misfit, determinant = -1.0, 0.0, 1.0
         r = s = 0
         while True:
             while r < count and not in_block(rows, r, local):
@@ -62,22 +69,26 @@ def forward_pass(form: str, precision: str) -> Any:
                 epoch, slot, jump = stops.epoch[s], stops.slot[s], stops.jump[s]
                 s += 1
             if epoch == np.inf:
-                return -0.5 * misfit
+                return -0.5 * (misfit + np.log(determinant))
 
             days, now = epoch - now, epoch
             if days > 0 or jump >= 0:
                 if days != prepared or jump >= 0:
                     van_loan.prepare(series, days, stops.variance, jump, is_srif, step)
                     prepared = days if jump < 0 else -1.0
-                advance(series, step.transition, x, work.a, n)
-                for i in range(n):
-                    x[i] = work.a[i] if jump < 0 else work.a[i] + stops.size[jump, i]
                 if is_ud:
-                    ud.predict(series, step, m, work, n)
-                elif is_srif:
-                    srif.predict(series, step, m, work, n)
+                    ud.predict(series, step, state, m, work, n)
                 else:
-                    covariance.predict(series, step, m, work, n)
+                    advance(series, step.transition, x, work.a, n)
+                    for i in range(n):
+                        x[i] = work.a[i]
+                    if is_srif:
+                        srif.predict(series, step, m, work, n)
+                    else:
+                        covariance.predict(series, step, m, work, n)
+                if jump >= 0:
+                    for i in range(n):
+                        x[i] += stops.size[jump, i]
 
             while r < count and rows.epoch[r] == epoch:
                 # Rows with correlated errors form a group, which is undone if any of them is rejected.
@@ -90,34 +101,45 @@ def forward_pass(form: str, precision: str) -> Any:
                     copy(m, saved_m)
                     for i in range(n):
                         saved_x[i] = x[i]
-                accepted, before = True, misfit
-                for k in range(group, r):
-                    load_row(rows, k, local, h, n)
+                accepted, before = True, (misfit, determinant)
+                for k in range(np.uint64(group), np.uint64(r)):
                     residual, noise = real(rows.value[k]), real(rows.variance[k])
-                    for i in range(n):
-                        residual -= h[i] * x[i]
+                    begin, end = np.uint64(rows.first[k]), np.uint64(rows.first[k + np.uint64(1)])
+                    for term in range(begin, end):
+                        place, coefficient = local[np.uint64(rows.state[term])], real(rows.coefficient[term])
+                        residual -= coefficient * item(state, 0, place)
+                        if is_ud:
+                            for i in range(n):
+                                so_far = work.heads[i, 0] if term > begin else real(0)
+                                work.heads[i, 0] = so_far + coefficient * item(m, i, place)
                     if is_ud:
-                        variance = noise + ud.project(m, h, work, n)
-                    elif is_srif:
-                        variance = noise + srif.project(m, h, work, n)
+                        variance = noise
+                        for i in range(n):
+                            variance += item(m, n, i) * work.heads[i, 0] * work.heads[i, 0]
                     else:
-                        variance = noise + covariance.project(m, h, work, n)
+                        load_row(rows, np.int64(k), local, h, n)
+                        if is_srif:
+                            variance = noise + srif.project(m, h, work, n)
+                        else:
+                            variance = noise + covariance.project(m, h, work, n)
                     if record:
                         residuals.residual[k], residuals.variance[k] = residual, variance
                     squared = residual * residual / variance
-                    channel = rows.channel[k]
+                    channel = np.uint64(rows.channel[k])
                     misfits[channel] = misfits[channel] + 1 if squared > tolerance else 0
                     if accepted and 0 < misfits[channel] <= patience:
-                        accepted, misfit = False, before
-                        if k > group:
+                        accepted, (misfit, determinant) = False, before
+                        if np.int64(k) > group:
                             copy(saved_m, m)
                             for i in range(n):
                                 x[i] = saved_x[i]
                     if not accepted:
                         continue
-                    misfit += squared + np.log(2 * np.pi * variance)
+                    misfit, determinant = misfit + squared, determinant * (2 * np.pi * variance)
+                    if not 1e-100 < determinant < 1e100:  # One logarithm serves many variances.
+                        misfit, determinant = misfit + np.log(determinant), 1.0
                     if is_ud:
-                        ud.update(x, m, residual, noise, work, n)
+                        ud.update(state, m, residual, noise, work, n)
                     elif is_srif:
                         srif.update(x, m, h, residual, noise, work, n)
                     else:
@@ -125,24 +147,25 @@ def forward_pass(form: str, precision: str) -> Any:
                         if is_joseph:
                             covariance.finish_joseph(m, h, noise, work, n)
                 if record and not accepted:
-                    for k in range(group, r):
-                        residuals.rejected[k] = True
+                    for i in range(group, r):
+                        residuals.rejected[i] = True
 
             if slot >= 0:
                 for i in range(n):
                     means[slot, i] = x[i]
-                if is_ud or is_srif:
-                    factors = m
-                    if is_srif:
-                        factors = work.square
-                        srif.to_ud(m, factors, n)
+                if is_ud:
                     if store_factors:
-                        copy(factors, matrices[slot])
+                        ud.pack(m, matrices[slot], n)
                     else:
-                        ud.multiply_out(factors, matrices[slot], n)
+                        ud.multiply_out(m, matrices[slot], work, n)
+                elif is_srif:
+                    srif.to_ud(m, matrices[slot], n)
+                    if not store_factors:
+                        ud.unpack(matrices[slot], work.factors, n)
+                        ud.multiply_out(work.factors, matrices[slot], work, n)
                 elif store_factors:
                     van_loan.factor(m, matrices[slot])
                 else:
                     copy(m, matrices[slot])
 
-    return entry_point(forward, form, precision)
+    return entry_point(forward, form, precision, small)

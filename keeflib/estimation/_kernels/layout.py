@@ -1,8 +1,14 @@
-"""The arrays that the kernels read and write."""
+"""The arrays that the kernels read and write.
+
+The factors of P = U D U', with U unit upper triangular, are *packed* in one square array: packed[j, j] is
+D[j], packed[j, i] for i < j is U[i, j], and the rest is not read.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+
+from keeflib.estimation._kernels.lanes import LANES, aligned_zeros, padded
 
 
 class Rows(NamedTuple):
@@ -43,6 +49,7 @@ class Step(NamedTuple):
     """The model over one step. The noise is the sum of weight[j] * columns[j] columns[j]'."""
 
     transition: np.ndarray
+    transposed: np.ndarray  # Padded, as `columns` is.
     inverse: np.ndarray
     noise: np.ndarray
     columns: np.ndarray
@@ -52,23 +59,38 @@ class Step(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    a: np.ndarray
+    """Room to work in, for n states padded to w."""
+
+    a: np.ndarray  # (n,)
     b: np.ndarray
     c: np.ndarray
-    long: np.ndarray
-    square: np.ndarray
+    long: np.ndarray  # (2n + 1,)
+    square: np.ndarray  # (n, n)
     other: np.ndarray
-    large: np.ndarray
-    larger: np.ndarray
+    large: np.ndarray  # (2n + 1, 2n + 1)
+    heads: np.ndarray  # (n, 1)
+    pool: np.ndarray  # (2n, 2w)
+    joint: np.ndarray  # (n + 1, 2w)
+    factors: np.ndarray  # (n + 1, w)
+    product: np.ndarray
 
 
 def new_step(n: int, terms: int, dtype: np.dtype) -> Step:
-    transition, inverse, noise, columns = np.zeros((4, n, n), dtype)
-    return Step(transition, inverse, noise, columns, np.zeros(n, dtype), np.zeros((3, n, n)), np.zeros(terms))
+    transition, inverse, noise = np.zeros((3, n, n), dtype)
+    transposed, columns = aligned_zeros((2, n, padded(n)), dtype)
+    weight, double = np.zeros(n, dtype), np.zeros((3, n, n))
+    return Step(transition, transposed, inverse, noise, columns, weight, double, np.zeros(terms))
 
 
 def new_scratch(n: int, dtype: np.dtype) -> Scratch:
-    a, b, c = np.zeros((3, n), dtype)
-    square, other = np.zeros((2, n, n), dtype)
-    large, larger = np.zeros((2, 2 * n + 1, 2 * n + 1), dtype)
-    return Scratch(a, b, c, np.zeros(2 * n + 1, dtype), square, other, large, larger)
+    w, long = padded(n), 2 * n + 1
+    plain = [(n,), (n,), (n,), (long,), (n, n), (n, n), (long, long), (n, 1)]
+    lanes = [(2 * n, 2 * w), (n + 1, 2 * w), (n + 1, w), (n + 1, w)]
+    return Scratch(
+        *(np.zeros(shape, dtype) for shape in plain), *(aligned_zeros(shape, dtype) for shape in lanes)
+    )
+
+
+def new_matrices(count: int, n: int, dtype: np.dtype) -> np.ndarray:
+    """A matrix for each stored epoch, with room after the last for a vector to run over."""
+    return np.empty(count * n * n + LANES, dtype)[:-LANES].reshape(count, n, n)

@@ -99,7 +99,7 @@ def update(
 
 @kernel
 def to_ud(r: np.ndarray, ud: np.ndarray, n: int) -> None:
-    """U sqrt(D) = inv(R), a column at a time."""
+    """The packed factors, from U sqrt(D) = inv(R)."""
     for k in range(n):
         for i in range(k - 1, -1, -1):
             total = r[i, k]

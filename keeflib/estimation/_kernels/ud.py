@@ -1,268 +1,226 @@
-"""The UD filter, and the smoothers that work on its factors.
+"""The UD filter, and the RTS smoother on its factors.
 
-P = U D U' with U unit upper triangular. One array holds both: ud[j, j] is D[j], and ud[j, i] for i < j is
-U[i, j], so that a column of U is contiguous. Equation numbers are those of Clements, Gibbs and Vandergraft
-(1989). Constants are cast to the array's type, or single precision would be silently promoted.
+P = U D U' with U unit upper triangular. While the filter runs, row k of `factors` is column k of U, padded
+for `lanes`, and row n is D; row 0 of `state` is the mean. Equation numbers are those of Clements, Gibbs and
+Vandergraft (1989).
+
+Unsigned indices spare the test for negative ones, and branches on `n <= LANES` are settled at compilation
+for small blocks. Constants are cast to the arrays' type, or single precision would be silently promoted.
 """
 
 import numpy as np
 
-from keeflib.estimation._kernels.jit import inlined, kernel
+from keeflib.estimation._kernels.jit import inlined
+from keeflib.estimation._kernels.lanes import LANES, ending_at, item, load, plus, store, zeros
 from keeflib.estimation._kernels.layout import Scratch, Step
-from keeflib.estimation._kernels.van_loan import Series, advance
+from keeflib.estimation._kernels.van_loan import Series
 
 
 @inlined
-def add_rank_one(ud: np.ndarray, weight: float, v: np.ndarray, length: int) -> None:
-    """Add weight * v v' to the factors, using up v[:length].
+def _sweep(
+    columns: np.ndarray,
+    weights: np.ndarray,
+    begin: int,
+    end: int,
+    heads: np.ndarray,
+    at: int,
+    variance: float,
+    lane: int,
+    last: bool,
+    twin: int,
+) -> tuple:
+    """Condition a covariance, the sum of weights[k] * columns[k] columns[k]', on one scalar.
 
-    The Agee-Turner update, in the form of Gentleman (1973), which stays accurate when the new term dwarfs
-    the old.
+    Column k contributes heads[k, at] to the scalar, which also has noise of the given `variance`. Returns
+    the scalar's covariance with the state, its whole variance, and the inverse of that. This is Bierman's
+    measurement update; with no noise and a state for the scalar, it is one row of the Agee-Turner rank-one
+    update for all the columns at once. No weight is ever found by subtraction, so none can turn negative.
+
+    It works on the LANES rows from `lane` and, unless `twin` is 0, on those that much further on.
+    The weights change only on the `last` call.
     """
-    for j in range(length - 1, -1, -1):
-        head = v[j]
-        lever = weight * head
-        total = ud[j, j] + lever * head
-        if head == 0 or total == 0:
+    real = weights.dtype.type
+    # A variance this close to underflow is taken as zero, by the filter and the smoother alike.
+    floor = np.finfo(weights.dtype).tiny / np.finfo(weights.dtype).eps
+    gathered = carried = zeros(columns)
+    inverse = real(1) / variance if variance > 0 else real(0)
+    for k in range(np.uint64(begin), np.uint64(end)):
+        head = item(heads, k, at)
+        weighted = weights[k] * head
+        share = weighted * head
+        if share < floor:
             continue
-        keep, take = ud[j, j] / total, lever / total
-        ud[j, j] = total
-        for i in range(j):
-            old, new = ud[j, i], v[i]
-            v[i] = new - head * old
-            ud[j, i] = keep * old + take * new
-        weight *= keep
-        if weight == 0:
-            break
+        column = load(columns, k, lane)
+        store(columns, k, lane, plus(column, -head * inverse, gathered))
+        gathered = plus(gathered, weighted, column)
+        if twin:
+            column = load(columns, k, lane + twin)
+            store(columns, k, lane + twin, plus(column, -head * inverse, carried))
+            carried = plus(carried, weighted, column)
+        inverse = real(1) / (variance + share)
+        if last:
+            weights[k] *= variance * inverse
+        variance += share
+    return gathered, carried, variance, inverse
 
 
 @inlined
-def _map_column(series: Series, matrix: np.ndarray, ud: np.ndarray, k: int, out: np.ndarray) -> None:
-    """out[:depth[k]] = matrix U[:, k], for a transition matrix or its inverse."""
-    for i in range(series.depth[k]):
-        total = matrix[i, k]
-        for m in range(series.begin[i], min(series.end[i], k)):
-            total += matrix[i, m] * ud[k, m]
-        out[i] = total
-    # Just short of underflow a decaying state is declared gone, for the filter and the smoother alike.
-    if ud[k, k] * out[k] * out[k] < np.finfo(ud.dtype).tiny / np.finfo(ud.dtype).eps:
-        out[k] = 0
+def _combine(
+    start: object, columns: np.ndarray, lane: int, by: np.ndarray, row: int, begin: int, end: int
+) -> object:
+    """start + the sum of by[row, k] * columns[k], in the LANES rows from `lane`."""
+    for k in range(begin, end):
+        start = plus(start, item(by, row, k), load(columns, k, lane))
+    return start
 
 
 @inlined
-def _transform(series: Series, matrix: np.ndarray, ud: np.ndarray, work: Scratch, n: int) -> None:
-    """The factors of matrix P matrix' (Eq. 26).
+def _propagate(
+    series: Series, step: Step, factors: np.ndarray, twin: int, out: np.ndarray, work: Scratch, n: int
+) -> None:
+    """Eq. 28: the factors of the sum of the columns of (transition U) and those of the process noise.
 
-    A column that stays triangular is rescaled in place, as in the paper. One that does not, as in an
-    oscillator, or whose state has decayed to nothing, is added back afterwards as a term of rank one.
+    Unless `twin` is 0, whatever work.pool holds from that column on is carried along into `out`.
     """
+    pool, weights = work.pool, work.long
+    for k in range(np.uint64(n)):
+        slot = np.uint64(2 * (n - 1 - np.int64(k)))
+        for part in range(np.uint64(1 if n <= LANES else (series.depth[k] + LANES - 1) // LANES)):
+            lane = int(np.int64(part)) * LANES
+            begin, end = series.span[part, 0], min(series.span[part, 1], np.int64(k) + 1)
+            if n <= LANES:
+                begin, end = 0, np.int64(k) + 1
+            mapped = _combine(zeros(pool), step.transposed, lane, factors, k, begin, end)
+            store(pool, slot, lane, mapped)
+            store(pool, np.int64(slot) + 1, lane, load(step.columns, k, lane))
+        weights[slot], weights[slot + np.uint64(1)] = item(factors, n, k), step.weight[k]
+    begin = 0
+    for j in range(n - 1, -1, -1):
+        end, parts = 2 * series.reaching[np.uint64(j)], (n + LANES - 1) // LANES if twin else j // LANES + 1
+        for part in range(1 if n <= LANES else parts):
+            # The part that holds row j comes last, since the others need that row as it was.
+            lane = 0 if n <= LANES else (part + j // LANES + 1) % parts * LANES
+            last = n <= LANES or part == parts - 1
+            gathered, carried, variance, inverse = _sweep(
+                pool, weights, begin, end, pool, j, pool.dtype.type(0), lane, last, twin
+            )
+            store(out, j, lane, ending_at(plus(zeros(pool), inverse, gathered), j - lane))
+            if twin:
+                store(out, j, lane + twin, plus(zeros(pool), inverse, carried))
+            out[np.uint64(n), np.uint64(j)] = variance
+        while begin < end and weights[np.uint64(begin)] == 0:
+            begin += 1
+
+
+@inlined
+def predict(
+    series: Series, step: Step, state: np.ndarray, factors: np.ndarray, work: Scratch, n: int
+) -> None:
+    for part in range((n + LANES - 1) // LANES):
+        lane, begin, end = part * LANES, series.span[part, 0], series.span[part, 1]
+        store(work.product, 0, lane, _combine(zeros(state), step.transposed, lane, state, 0, begin, end))
+    for lane in range(0, n, LANES):
+        store(state, 0, lane, load(work.product, 0, lane))
+    _propagate(series, step, factors, 0, factors, work, n)
+
+
+@inlined
+def update(
+    state: np.ndarray, factors: np.ndarray, residual: float, noise: float, work: Scratch, n: int
+) -> None:
+    """The scalar measurement update (Eqs 29-31), given U' h' in work.heads."""
+    for lane in range(0, n, LANES):
+        gathered, _, _, inverse = _sweep(
+            factors, factors[n], 0, n, work.heads, 0, noise, lane, lane + LANES >= n, 0
+        )
+        store(state, 0, lane, plus(load(state, 0, lane), residual * inverse, gathered))
+
+
+@inlined
+def pack(factors: np.ndarray, packed: np.ndarray, n: int) -> None:
+    """This writes past the end of `packed`, so store the epochs in order, in `layout.new_matrices`."""
     for k in range(n):
-        column = work.square[k]
-        _map_column(series, matrix, ud, k, column)
-        head, weight = column[k], ud[k, k]
-        if series.depth[k] == k + 1 and abs(head) > 1e-6:
-            for i in range(k):
-                ud[k, i] = column[i] / head
-            ud[k, k] = weight * head * head
-            work.c[k] = 0
-        else:
-            for i in range(k + 1):
-                ud[k, i] = 0
-            work.c[k] = weight
-    for k in range(n - 1, -1, -1):
-        if work.c[k] > 0:
-            add_rank_one(ud, work.c[k], work.square[k], series.depth[k])
+        for lane in range(0, k, LANES):
+            store(packed, k, lane, load(factors, k, lane))
+        packed[k, k] = item(factors, n, k)
 
 
 @inlined
-def _add_noise(step: Step, j: int, ud: np.ndarray, work: Scratch) -> None:
-    for i in range(j + 1):
-        work.a[i] = step.columns[j, i]
-    add_rank_one(ud, step.weight[j], work.a, j + 1)
+def unpack(packed: np.ndarray, factors: np.ndarray, n: int) -> None:
+    for k in range(n):
+        for lane in range(0, n, LANES):
+            store(factors, k, lane, ending_at(load(packed, k, lane), k - lane))
+        factors[np.uint64(n), k] = packed[k, k]
 
 
 @inlined
-def predict(series: Series, step: Step, ud: np.ndarray, work: Scratch, n: int) -> None:
-    """Eq. 28: the transition, then the process noise one column at a time."""
-    _transform(series, step.transition, ud, work, n)
-    for j in range(n):
-        if step.weight[j] > 0:
-            _add_noise(step, j, ud, work)
-
-
-@inlined
-def project(ud: np.ndarray, h: np.ndarray, work: Scratch, n: int) -> float:
-    """h P h', leaving U' h' in work.a for `update`."""
-    for j in range(n):
-        work.a[j] = h[j]
+def _mirror(rows: np.ndarray, out: np.ndarray, n: int) -> None:
     for i in range(n):
-        if h[i] != 0:
-            for j in range(i + 1, n):
-                work.a[j] += h[i] * ud[j, i]
-    total = ud.dtype.type(0)
-    for j in range(n):
-        total += ud[j, j] * work.a[j] * work.a[j]
-    return total
+        for j in range(i + 1):
+            out[i, j] = out[j, i] = rows[i, j]
 
 
 @inlined
-def update(x: np.ndarray, ud: np.ndarray, residual: float, variance: float, work: Scratch, n: int) -> None:
-    """Bierman's scalar measurement update (Eqs 29-31), after `project`."""
-    gain = work.b
-    for j in range(n):
-        f = work.a[j]
-        v = ud[j, j] * f
-        gain[j] = v
-        if f == 0:
-            continue
-        lever, total = f / variance, variance + f * v
-        ud[j, j] *= variance / total
-        variance = total
-        for i in range(j):
-            old = ud[j, i]
-            ud[j, i] = old - lever * gain[i]
-            gain[i] += v * old
-    residual /= variance
-    for j in range(n):
-        x[j] += gain[j] * residual
-
-
-@inlined
-def multiply_out(ud: np.ndarray, out: np.ndarray, n: int) -> None:
+def multiply_out(factors: np.ndarray, out: np.ndarray, work: Scratch, n: int) -> None:
     """out = U D U'."""
-    for k in range(n):
-        weight = ud[k, k]
-        for i in range(k):
-            scaled = weight * ud[k, i]
-            for j in range(i + 1):
-                out[i, j] += scaled * ud[k, j]
-            out[k, i] = scaled
-        out[k, k] = weight
     for i in range(n):
-        for j in range(i):
-            out[j, i] = out[i, j]
+        for lane in range(0, i + 1, LANES):
+            total = zeros(factors)
+            for k in range(i, n):
+                total = plus(total, item(factors, n, k) * item(factors, k, i), load(factors, k, lane))
+            store(work.product, i, lane, total)
+    _mirror(work.product, out, n)
 
 
 @inlined
 def smooth_rts(
     series: Series,
     step: Step,
-    filtered: np.ndarray,
     change: np.ndarray,
+    later: np.ndarray,
     x: np.ndarray,
-    smoothed: np.ndarray,
+    out: np.ndarray,
     work: Scratch,
     n: int,
 ) -> None:
-    """One backward step of Rauch, Tung and Striebel, on factors throughout.
+    """One backward step of Rauch, Tung and Striebel, from the filter's factors in work.factors.
 
-    `change` is the smoothed less the predicted state at the step's end, and `smoothed` the factors there.
-    `x` and `smoothed` become the smoothed estimate at its start.
+    `change` is the smoothed less the predicted state at the step's end, and `later` the smoothed covariance
+    there. `x` and `out` become the smoothed estimate at its start.
 
-    The joint covariance of the states at the start and the end has the factor [[Uc, B], [0, U]]. Then the
-    gain is G = B inv(U), and the result Uc Dc Uc' + G Ps G' needs no subtraction and no inverse variance.
+    The joint covariance of the states at the start and the end has the factor [[C, B], [0, U]]. Then the
+    gain is G = B inv(U), and the result, C Dc C' + G later G', needs no subtraction and no inverse variance.
     """
-    joint, v = work.large, work.long
-    for j in range(2 * n):
-        for i in range(j + 1):
-            joint[j, i] = 0
-    for k in range(n - 1, -1, -1):
-        for i in range(n):
-            v[i] = filtered[k, i] if i < k else 0
-        v[k] = 1
-        _map_column(series, step.transition, filtered, k, v[n:])
-        add_rank_one(joint, filtered[k, k], v, n + series.depth[k])
-    for j in range(n):
-        if step.weight[j] > 0:
-            for i in range(n):
-                v[i] = 0
-                v[n + i] = step.columns[j, i]
-            add_rank_one(joint, step.weight[j], v, n + j + 1)
-    _apply_gain(joint, change, n, x, n)
+    pool, weights, joint, product, factors = work.pool, work.long, work.joint, work.product, work.factors
+    width = (n + LANES - 1) // LANES * LANES
     for k in range(n):
-        for i in range(n):
-            work.a[i] = smoothed[k, i]
-            v[i] = 0
-        work.a[k] = 1
-        _apply_gain(joint, work.a, k + 1, v, n)
-        add_rank_one(joint, smoothed[k, k], v, n)
-    for j in range(n):
-        for i in range(j + 1):
-            smoothed[j, i] = joint[j, i]
-
-
-@inlined
-def _apply_gain(joint: np.ndarray, v: np.ndarray, length: int, out: np.ndarray, n: int) -> None:
-    """out += B inv(U) v, using up v[:length]."""
-    for j in range(length - 1, -1, -1):
-        head = v[j]
-        for i in range(j):
-            v[i] -= head * joint[n + j, n + i]
-        for i in range(n):
-            out[i] += head * joint[n + j, i]
-
-
-@kernel
-def smooth_bierman(
-    series: Series,
-    step: Step,
-    filtered: np.ndarray,
-    change: np.ndarray,
-    x: np.ndarray,
-    smoothed: np.ndarray,
-    work: Scratch,
-    n: int,
-) -> None:
-    """Bierman's (1983) form of the same step, with the same arguments. It uses up `filtered`.
-
-    Each column g of process noise, of variance q, is undone in turn by the gain I - s g v', where
-    v = inv(P) g and s = q / (1 + q g' v) come from the factors just before it was added. The inverse
-    transition comes last.
-    """
-    zero, one = x.dtype.type(0), x.dtype.type(1)
-    floor = np.sqrt(np.finfo(x.dtype).tiny)
-    gains, shrink, columns, weights = work.other, work.b, work.large, work.long
-    _transform(series, step.transition, filtered, work, n)
-    for j in range(n):
-        if step.weight[j] > 0:
-            v, quadratic = gains[j], zero
-            for i in range(n):
-                v[i] = step.columns[j, i]
-            for k in range(j, -1, -1):
-                head = v[k]
-                for i in range(k):
-                    v[i] -= head * filtered[k, i]
-                v[k] = head / max(filtered[k, k], floor * step.weight[j])
-                quadratic += head * v[k]
-            for k in range(n):
-                for i in range(k):
-                    v[k] -= filtered[k, i] * v[i]
-            shrink[j] = step.weight[j] / (one + step.weight[j] * quadratic)
-            _add_noise(step, j, filtered, work)
-
-    # Row 0 of `columns` is the change of state; the rest are the weighted columns of its covariance.
-    for k in range(n):
-        columns[0, k] = change[k]
-        for i in range(n):
-            columns[k + 1, i] = smoothed[k, i] if i < k else 0
-            smoothed[k, i] = 0 if i < k else smoothed[k, i]
-        columns[k + 1, k], weights[k + 1], smoothed[k, k] = 1, smoothed[k, k], 0
-    count = n + 1
-    for j in range(n - 1, -1, -1):
-        if step.weight[j] > 0:
-            for k in range(count):
-                along = zero
-                for i in range(n):
-                    along += gains[j, i] * columns[k, i]
-                for i in range(j + 1):
-                    columns[k, i] -= shrink[j] * along * step.columns[j, i]
-            for i in range(n):
-                columns[count, i] = step.columns[j, i]
-            weights[count] = shrink[j]
-            count += 1
-    advance(series, step.inverse, columns[0], work.a, n)
+        for lane in range(0, n, LANES):
+            store(pool, 2 * (n - 1 - k), width + lane, load(factors, k, lane))
+            store(pool, 2 * (n - 1 - k) + 1, width + lane, zeros(pool))
+    _propagate(series, step, factors, width, joint, work, n)
+    for lane in range(0, n, LANES):
+        shift = zeros(joint)
+        for j in range(n):  # Column j of G replaces that of B.
+            gain = load(joint, j, width + lane)
+            for i in range(j):
+                gain = plus(gain, -item(joint, j, i), load(joint, i, width + lane))
+            store(joint, j, width + lane, gain)
+            shift = plus(shift, change[j], gain)
+        store(product, n, lane, shift)
     for i in range(n):
-        x[i] += work.a[i]
-    for k in range(1, count):
-        advance(series, step.inverse, columns[k], work.a, n)
-        add_rank_one(smoothed, weights[k], work.a, n)
+        x[i] += item(product, n, i)
+    for j in range(n):
+        for lane in range(0, n, LANES):
+            store(product, j, lane, _combine(zeros(joint), joint, width + lane, later, j, 0, n))
+    for i in range(n):
+        for lane in range(0, i + 1, LANES):
+            carried = conditional = zeros(joint)
+            for k in range(n):
+                carried = plus(carried, item(joint, k, width + i), load(product, k, lane))
+            for k in range(2 * n):
+                if weights[k] != 0:
+                    conditional = plus(
+                        conditional, weights[k] * item(pool, k, width + i), load(pool, k, width + lane)
+                    )
+            store(factors, i, lane, plus(conditional, x.dtype.type(1), carried))
+    _mirror(factors, out, n)

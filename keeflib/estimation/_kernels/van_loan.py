@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from keeflib.estimation._kernels.jit import entry_point, inlined, kernel
+from keeflib.estimation._kernels.lanes import LANES
 from keeflib.estimation._kernels.layout import Step, new_step
 
 
@@ -27,6 +28,8 @@ class Series(NamedTuple):
     begin: np.ndarray  # Row i of the transition is zero outside columns begin[i] to end[i] - 1.
     end: np.ndarray
     depth: np.ndarray  # Its columns 0 to k are zero from row depth[k] down.
+    reaching: np.ndarray  # How many k have depth[k] > j.
+    span: np.ndarray  # The least `begin` and the greatest `end` of each LANES rows.
 
 
 def closure(links: np.ndarray) -> tuple[np.ndarray, int]:
@@ -60,7 +63,10 @@ def expand(dynamics: np.ndarray, noise: np.ndarray) -> Series:
     begin, end = reached.argmax(axis=1), n - reached[:, ::-1].argmax(axis=1)
     depth = np.maximum.accumulate(n - reached[::-1].argmax(axis=0))
     coefficient = np.ascontiguousarray(series[:, matrix, row, column])
-    return Series(reach, reach if rate else np.inf, coefficient, matrix, row, column, begin, end, depth)
+    reaching = n - np.searchsorted(depth, np.arange(n), side="right")
+    span = np.array([(begin[i : i + LANES].min(), end[i : i + LANES].max()) for i in range(0, n, LANES)])
+    limit = reach if rate else np.inf
+    return Series(reach, limit, coefficient, matrix, row, column, begin, end, depth, reaching, span)
 
 
 @kernel
@@ -106,7 +112,7 @@ def _evaluate(series: Series, days: float, double: np.ndarray, terms: np.ndarray
         copy(product, transition)
 
 
-@inlined
+@kernel
 def copy(source: np.ndarray, target: np.ndarray) -> None:
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
@@ -115,7 +121,7 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
 
 @kernel
 def factor(matrix: np.ndarray, ud: np.ndarray) -> None:
-    """Factor a positive semi-definite matrix as U D U', in the layout of `ud.py`."""
+    """The packed UD factors of a positive semi-definite matrix."""
     n = len(matrix)
     copy(matrix, ud)
     for j in range(n - 1, -1, -1):
@@ -145,6 +151,7 @@ def prepare(series: Series, days: float, jumps: np.ndarray, jump: int, invert: b
         for i in range(n):
             noise[i, i] += jumps[jump, i]
     copy(transition, step.transition)
+    copy(transition.T, step.transposed)
     copy(noise, step.noise)
     factor(noise, ud)
     for j in range(n):
@@ -179,7 +186,7 @@ def matrices(series: Series, days: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def factors(covariance: np.ndarray) -> np.ndarray:
-    """The UD factors of a covariance, in the layout of `ud.py`."""
+    """The packed UD factors of a covariance, with zeros above the diagonal."""
     ud = np.array(covariance, order="C")
     if np.count_nonzero(ud) > np.count_nonzero(ud.diagonal()):
         _compiled_factor()(ud.copy(), ud)

@@ -1,8 +1,9 @@
 """Run one function over many jobs, on this machine's cores or on a dask.distributed cluster."""
 
+import logging
 import multiprocessing
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from typing import TypeVar
 
@@ -19,7 +20,7 @@ def run_jobs(
     scheduler: str | None = None,
     workers: int | None = None,
     threads: bool = False,
-) -> Iterator[tuple[int, Result | Exception]]:
+) -> Generator[tuple[int, Result | Exception], None, None]:
     """Yield `(position in jobs, function(job) or the exception that it raised)` as each job ends.
 
     The function must be importable and the jobs picklable. A cluster's workers share no disk with the user,
@@ -70,6 +71,8 @@ def _on_cluster(
             f"No dask scheduler answers at {address!r}. Give its address as tcp://HOST:PORT."
         ) from error
     with client:
+        if not client.nthreads():
+            logging.getLogger(__name__).warning("Waiting for workers: the cluster at %s has none.", address)
         futures = {client.submit(function, job, pure=False): position for position, job in enumerate(jobs)}
         for future in distributed.as_completed(futures, loop=client.loop):
             yield futures.pop(future), _attempt(type(future).result, future)

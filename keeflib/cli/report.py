@@ -71,4 +71,5 @@ def report(
     if grids or len(failures) < len(singles):
         typer.echo(out.expanduser() / "index.html")
     if failures:
-        raise InputError(f"Failed: {', '.join(failures)}. Their earlier reports, if any, are unchanged.")
+        causes = "".join(f"\n  {name}: {cause}" for name, cause in failures.items())
+        raise InputError(f"These failed, and any earlier report of theirs is unchanged:{causes}")

@@ -3,6 +3,7 @@
 import logging
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import cache
@@ -37,9 +38,7 @@ def make_reports(
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     progress = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    bars = [
-        progress.add_task(r.name, total=len(r.prepared().cells), start=False, visible=False) for r in runs
-    ]
+    bars = [progress.add_task(r.name, total=len(r.notebook.cells), start=False, visible=False) for r in runs]
 
     def advance(position: int) -> Callable[[int], None]:
         def show(cell: int) -> None:
@@ -66,7 +65,7 @@ def make_reports(
                 if isinstance(outcome, Exception):
                     kind = "" if isinstance(outcome, InputError) else f"{type(outcome).__name__}: "
                     failures[run.name] = f"{kind}{outcome}"
-                    console.print(f"{place} FAILED in {failures[run.name]}", style="red")
+                    console.print(f"{place} FAILED", style="red")
                 else:
                     publish(run, outcome, out, digests.get(run.name, ""))
                     console.print(f"{place} done")
@@ -80,9 +79,9 @@ def make_reports(
 
 def _check_folder(out: Path, runs: Sequence[Run]) -> None:
     """Refuse now what would otherwise fail, or destroy something, after minutes of work."""
-    names = [run.name for run in runs]
+    names = Counter(run.name for run in runs)
     for run in runs:
-        if names.count(run.name) > 1:
+        if names[run.name] > 1:
             raise InputError(f"Two notebooks would both be saved as {run.name}. Rename one.")
         if (out / f"{run.name}.ipynb").resolve() == run.source.resolve():
             raise InputError(f"The report would overwrite its source, {run.source}. Choose another --out.")

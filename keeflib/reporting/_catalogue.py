@@ -4,7 +4,7 @@ import copy
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -24,12 +24,9 @@ class Run:
 
     name: str
     source: Path
+    notebook: NotebookNode = field(repr=False)
     values: Mapping[str, Any] = field(default_factory=dict)
     needs: Sequence[str] = ()
-
-    @cached_property
-    def notebook(self) -> NotebookNode:
-        return read_notebook(self.source)
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -102,14 +99,17 @@ def read_notebook(path: Path) -> NotebookNode:
 def catalogue(folder: Path | None = None) -> list[Run]:
     """Every notebook with its defaults, then every observed run that they declare."""
     sources = sorted((folder or bundled("notebooks")).glob("[!.]*/[!.]*.ipynb"))
-    runs = [Run(f"{path.parent.name}/{path.stem}", path) for path in sources]
+    runs = [Run(f"{path.parent.name}/{path.stem}", path, read_notebook(path)) for path in sources]
     observed: dict[str, Run] = {}
     for run in runs:
-        for name, entry in run.notebook.metadata.get("keeflib", {}).get("observed", {}).items():
+        for label, entry in run.notebook.metadata.get("keeflib", {}).get("observed", {}).items():
+            name = label if label.startswith(run.source.stem) else f"{run.source.stem}_{label}"
             if name in observed:
                 raise InputError(f"{run.source} and {observed[name].source} both declare a run {name!r}.")
             values = dict(entry.get("parameters", {}))
-            observed[name] = Run(f"observed/{name}", run.source, values, tuple(entry.get("needs", ())))
+            observed[name] = replace(
+                run, name=f"observed/{name}", values=values, needs=entry.get("needs", ())
+            )
     return runs + list(observed.values())
 
 
@@ -118,8 +118,10 @@ def select(name: str, runs: Sequence[Run]) -> list[Run]:
     if name.endswith(".ipynb") and Path(name).is_file():
         path = Path(name).resolve()
         known = [run for run in runs if run.source.resolve() == path]
-        return known[:1] or [Run(f"custom/{path.stem}", path)]
+        return known[:1] or [Run(f"custom/{path.stem}", path, read_notebook(path))]
     wanted = name.removesuffix(".ipynb").removeprefix("notebooks/").strip("/")
+    if name.endswith(".ipynb") and Path(name).is_absolute():
+        raise InputError(f"{name} does not exist. Check the path.")
     if group := [run for run in runs if run.name.split("/")[0] == wanted]:
         return group
     found = [run for run in runs if wanted in (run.name, run.name.split("/")[1])]

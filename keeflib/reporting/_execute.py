@@ -14,11 +14,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
+from papermill.clientwrap import PapermillNotebookClient
+from papermill.engines import Engine, papermill_engines
 from PIL import Image
 
 from keeflib import datasets
@@ -40,6 +43,21 @@ class Job:
     notebook: NotebookNode
     files: Mapping[str, bytes] | None = None
     on_cell: Callable[[int], None] | None = field(default=None, compare=False)
+
+
+class _Engine(Engine):
+    @classmethod
+    def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> NotebookNode:
+        ours = {name: options[name] for name in ("kernel_manager_class", "resources", "on_cell_start")}
+        client = PapermillNotebookClient(
+            nb_man, timeout=None, startup_timeout=300, iopub_timeout=60, store_widget_state=False, **ours
+        )
+        # The client would play the browser's part for an Output widget, which can deadlock the kernel.
+        client.comm_open_handlers.clear()
+        return client.execute()
+
+
+papermill_engines.register("keeflib", _Engine)
 
 
 def inputs(run: Run) -> tuple[dict[str, Any], dict[str, Path]]:
@@ -100,13 +118,10 @@ def execute(job: Job) -> list[NotebookNode]:
                 None,
                 progress_bar=False,
                 request_save_on_cell_execute=False,
-                start_timeout=300,
+                engine_name="keeflib",
                 kernel_manager_class=_kernel_manager(home, data),
                 resources={"metadata": {"path": str(home / "work")}},
                 on_cell_start=start_cell,
-                iopub_timeout=60,
-                store_widget_state=False,
-                skip_cells_with_tag="interactive",
             )
         except papermill.PapermillExecutionError as error:
             raise NotebookError(_failure(error)) from None
@@ -199,8 +214,19 @@ def _steady(outputs: list[NotebookNode]) -> list[NotebookNode]:
 
 
 def small_png(image: Image.Image) -> bytes:
-    """A PNG of 256 colours and no metadata: a third of the bytes, and a line drawing looks the same."""
+    """A PNG without metadata. A line drawing gets 256 colours, and looks the same in a third of the bytes."""
     flat = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA")).convert("RGB")
+    small = flat.quantize(256, Image.Quantize.MAXCOVERAGE)
+    # Each entry takes the commonest colour that it stands for, so that the ground and the fills stay exact.
+    pixels = np.asarray(flat).reshape(-1, 3)
+    _, first, counts = np.unique(pixels @ [65536, 256, 1], return_index=True, return_counts=True)
+    rarest_first = first[np.argsort(counts, kind="stable")]
+    palette = np.zeros((256, 3), np.uint8)
+    palette[np.asarray(small).ravel()[rarest_first]] = pixels[rarest_first]
+    small.putpalette(palette.tobytes())
+    shifted = np.abs(np.asarray(small.convert("RGB"), int) - np.asarray(flat)).max(axis=2) > 4
+    if shifted.mean() > 0.1:
+        small = flat  # A colour map would show bands.
     out = io.BytesIO()
-    flat.quantize(256, Image.Quantize.FASTOCTREE).save(out, "PNG", optimize=True)
+    small.save(out, "PNG", optimize=True)
     return out.getvalue()

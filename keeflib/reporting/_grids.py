@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
+from keeflib import datasets
 from keeflib._files import bundled
 from keeflib.reporting._catalogue import Run
 from keeflib.reporting._execute import inputs
@@ -40,7 +41,12 @@ def _library() -> str:
 
 
 def _digest(paths: Iterable[Path]) -> str:
-    return "".join(path.name + hashlib.sha256(path.read_bytes()).hexdigest() for path in paths)
+    return "".join(path.name + _file_digest(path, path.stat().st_mtime_ns) for path in paths)
+
+
+@cache
+def _file_digest(path: Path, modified: int) -> str:
+    return datasets.sha256(path)
 
 
 def compare(grid: Grid, out: Path, failures: Mapping[str, str]) -> None:

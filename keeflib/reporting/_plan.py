@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,8 @@ from keeflib.errors import InputError
 from keeflib.formats import _text
 from keeflib.reporting._catalogue import Run
 from keeflib.reporting._parameters import Text, as_text, unknown
+
+_MOST_CASES = 10_000
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,10 @@ def plan(runs: Sequence[Run], assignments: Sequence[str], file: Path | None) -> 
                 with _at(setting.where):
                     values = [parameter.convert(text, setting.folders) for text in setting.texts]
                 options[name] = [value for place, value in enumerate(values) if value not in values[:place]]
+        if (count := math.prod(map(len, options.values()))) > _MOST_CASES:
+            raise InputError(
+                f"The grid in {file} has {count:,} cases; the limit is {_MOST_CASES:,}. Split it."
+            )
         cases = [dict(zip(options, values, strict=True)) for values in itertools.product(*options.values())]
         if axes := [name for name in settings if name in options and settings[name].is_axis]:
             grids.append(_grid(run, axes, cases))

@@ -1,0 +1,49 @@
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from PIL import Image
+
+from keeflib import InputError
+from keeflib.plots import figure
+from keeflib.reporting._execute import small_png
+
+
+def saved(fig):
+    out = io.BytesIO()
+    fig.savefig(out, format="png")
+    plt.close(fig)
+    return Image.open(out).convert("RGB")
+
+
+def test_the_stamp_is_plain_text_below_everything_else():
+    fig, ax = figure(data=r"Observed: $\not_math$ " + "a long name " * 20)
+    ax.plot([0, 1], label="series")
+    legend, stamp = fig.legend(loc="outside lower right"), fig.texts[0]
+    gaps = []
+    fig.canvas.mpl_connect(
+        "draw_event",
+        lambda event: gaps.append(
+            legend.get_window_extent(event.renderer).y0 - stamp.get_window_extent(event.renderer).y1
+        ),
+    )
+    image = saved(fig)
+    assert gaps[-1] > 0
+    assert image.width < 1250
+
+
+def test_a_figure_must_say_what_its_data_are():
+    with pytest.raises(InputError, match="Observed, Simulated or Computed"):
+        figure(data="IERS")
+
+
+def test_a_line_drawing_shrinks_and_a_colour_map_is_kept_exact():
+    fig, ax = figure(data="Simulated")
+    ax.plot(np.random.default_rng(1).normal(size=(200, 4)).cumsum(axis=0))
+    drawing = saved(fig)
+    small = Image.open(io.BytesIO(small_png(drawing)))
+    assert small.mode == "P" and small.convert("RGB").getpixel((0, 0)) == (255, 255, 255)
+    assert np.abs(np.asarray(small.convert("RGB"), int) - np.asarray(drawing)).mean() < 0.5
+    noise = Image.fromarray(np.random.default_rng(1).integers(256, size=(50, 50, 3), dtype=np.uint8))
+    assert np.array_equal(Image.open(io.BytesIO(small_png(noise))), noise)

@@ -58,9 +58,11 @@ def leaps_in(table: pd.DataFrame) -> tuple[tuple[float, float], ...]:
     """The leap seconds that a table holds after the last one of the installed list."""
     mjd = table["mjd"].to_numpy(float)
     held = (table["ut1_utc_ms"].to_numpy(float) - table["ut1_tai_ms"].to_numpy(float)) / 1e3
-    use = np.isfinite(held) & (mjd >= _last_installed_leap())
-    mjd = mjd[use]
-    steps = np.diff(np.round(held[use] - tai_minus_utc_s(mjd)), prepend=0.0)
+    use = np.isfinite(held)
+    mjd, listed = mjd[use], tai_minus_utc_s(mjd[use])
+    steps = np.diff(np.round(held[use] - listed), prepend=0.0)
+    # A step that only cancels a listed leap second is an old prediction's ignorance of it.
+    steps[(mjd < _last_installed_leap()) | (steps == -np.diff(listed, prepend=listed[:1]))] = 0
     return tuple(
         (_leap_day(mjd[i - 1] if i else -np.inf, mjd[i]) or float(np.floor(mjd[i])), float(steps[i]))
         for i in np.flatnonzero(steps)

@@ -124,7 +124,11 @@ def _doubts(numbers: dict[str, np.ndarray]) -> Iterator[Doubt]:
             finding = (
                 f"{title} never reaches {least:g}, so it seems to be in a larger unit than its title says."
             )
-            yield bool(np.ptp(mjd[rows]) >= days), rows, finding + " Check the unit."
+            yield (
+                bool(np.ptp(mjd[rows]) >= days and rows.sum() > min(days, 2)),
+                rows,
+                finding + " Check the unit.",
+            )
     if strays:
         rows = np.any(list(strays.values()), axis=0)
         yield None, rows, f"first of {rows.sum()} rows with an impossible {', '.join(strays)}. They are kept."

@@ -20,11 +20,11 @@ _REMEDY = "Write dates as 2024-03-01 or 2024-03-01T12:00:00, or give a column ti
 
 
 def calendar_epochs(year: Array, month: Array, day: Array, *clock: Array) -> Array:
-    """MJDs of calendar dates, then optionally hours and minutes; NaN where there is no such date."""
+    """MJDs of calendar dates, then optionally hours, minutes and seconds; NaN where there is no such date."""
     parts = np.array([year, month, day])
     whole = ((parts == np.floor(parts)) & (np.abs(parts) < 1e4)).all(axis=0)
     _, mjd, status = erfa.ufunc.cal2jd(*np.where(whole, parts, 0).astype(np.int32))
-    fraction = sum(values / per_day for values, per_day in zip(clock, (24, 1440), strict=False))
+    fraction = sum(values / per_day for values, per_day in zip(clock, (24, 1440, 86400), strict=False))
     return np.where(status == 0, mjd + fraction, np.nan)
 
 

@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
@@ -17,11 +18,12 @@ from keeflib.errors import InputError
 from keeflib.formats._dates import calendar_epochs, spelt_epochs
 from keeflib.formats._text import Array, Text, quoted
 
-EPOCH_TITLES = ("mjd", "mjd_utc", "jd", "date", "date_utc", "datetime", "timestamp", "epoch", "year")
+EPOCH_TITLES = ("mjd", "mjd_utc", "jd", "date", "date_utc", "datetime", "timestamp", "epoch", "year", "time")
+CALENDAR_TITLES = ("year", "month", "day", "hour", "minute", "second")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 _ABSENT = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
-_NUMERAL = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?")
+_NUMERAL = re.compile(r"[-+]?[.,]*\d[\d.,]*(?:[eE][-+]?\d+)?")
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a fraction, or over a thousand.
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,' \u2019]\d{3})+(?:\.\d*)?"),
@@ -67,13 +69,13 @@ class Sheet:
         if title is None or (title == "year" and not {"month", "day"} <= set(self.titles)):
             raise self.text.error(self.header_line, "no column gives the epoch. Title one mjd or date.")
         if title == "year":
-            parts = [name for name in ("year", "month", "day", "hour", "minute") if name in self.titles]
+            parts = takewhile(self.titles.__contains__, CALENDAR_TITLES)
             mjd = calendar_epochs(*(self.numbers(name) for name in parts))
         elif "jd" in title:
             mjd = self.numbers(title) - (JD_MINUS_MJD if title == "jd" else 0)
         else:
             cells = self.strings(title)
-            if "time" in self.titles:
+            if "time" in self.titles and title != "time":
                 cells = [f"{day} {time}" for day, time in zip(cells, self.strings("time"), strict=True)]
             mjd = spelt_epochs(cells, self.error)
         for row in np.flatnonzero(~((mjd >= FIRST_MJD) & (mjd <= LAST_MJD))):
@@ -169,6 +171,8 @@ def find_sheet(text: Text, is_header: Callable[[list[str]], bool]) -> Sheet | No
                 continue
             if not cells[0][:1].isdigit() and [plain_title(cell) for cell in cells[: len(titles)]] == titles:
                 continue
+            if not rows and not any(map(str.isdigit, content)):
+                raise text.error(line, "the row has no number. Put units in the titles, and # before a note.")
             if len(cells) < len(titles) or "".join(cells[len(titles) :]).strip():
                 raise text.error(
                     line,

@@ -105,7 +105,7 @@ class Text:
         width = max(last for _, last in spans.values())
         block = "".join(line[:width].ljust(width) for _, line in rows).encode("ascii", "replace")
         grid = np.frombuffer(block, dtype=np.uint8).reshape(len(rows), width)
-        columns = {}
+        columns, starts = {}, {first for first, _ in spans.values()}
         for title, (first, last) in spans.items():
             part = grid[:, first - 1 : last]
             fields = np.ascontiguousarray(part).view(f"S{last - first + 1}")[:, 0]
@@ -113,7 +113,10 @@ class Text:
             if absent:
                 is_absent = re.compile(rf"\s*(?:{absent})\s*".encode()).fullmatch
                 given &= [not is_absent(field) for field in fields.tolist()]
-            for i in np.flatnonzero(given & (part[:, -1] == ord(" "))):
+            shifted = part[:, -1] == ord(" ")
+            if last < width and last + 1 not in starts:
+                shifted |= (grid[:, last] >= ord("0")) & (grid[:, last] <= ord("9"))
+            for i in np.flatnonzero(given & shifted):
                 found = quoted(rows[i][1][first - 1 : last])
                 raise self.error(rows[i][0], f"{title} is {found}: cut short or out of its column. {DAMAGED}")
             values = np.full(len(rows), np.nan)
@@ -171,10 +174,10 @@ def decode(data: bytes, name: str) -> Text:
     if "\r" in content:
         content = content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Interrupted copies leave NULs at the end, and DOS leaves Ctrl-Z.
-    content = content.rstrip("\0\x1a\n \t")
+    content = content.rstrip("\0\x1a\n ")
     if content.count("\n") >= MAX_LINES:
         raise _too_large(name)
-    lines = content.split("\n") if content else []
+    lines = content.split("\n") if content.strip() else []
     if "\0" in content:
         holes = [i for i, line in enumerate(lines) if "\0" in line and not line.strip("\0 \t")]
         if holes:

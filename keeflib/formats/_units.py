@@ -42,7 +42,8 @@ def column_of(title: str) -> tuple[str, float] | None:
         if not unit or unit in _SIZES["ms"]:
             raise ValueError(f"{title} could be from UTC or TAI. Title it {stem}_utc_ms or {stem}_tai_ms.")
     elif name := _BY_STEM.get(re.sub(r"^sigma_(.*)", r"\1_sigma", stem)):
-        if size := unit_size(unit, name):
+        is_rate = name.endswith("per_day") or name.startswith("lod")
+        if (size := unit_size(unit, name)) and (is_rate or not _PER_DAY.search(title)):
             return name, size
         if not unit or unit in ("rad", "deg", "cm", "ns") or any(unit in sizes for sizes in _SIZES.values()):
             own = _split(name)[1]

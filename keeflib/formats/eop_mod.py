@@ -35,7 +35,7 @@ def recognises(text: Text) -> bool:
 
 def parse(text: Text) -> pd.DataFrame:
     start = text.find(_SIGNATURE)
-    header = re.search(r"(\d+)\s+UT1-TAI\b\s*(\w*)", text.lines[start - 1].upper())
+    header = re.search(r"(\d+)\s+UT1-TAI\b\s*(\w*)", text.lines[start - 1][:200].upper())
     if not header:
         raise text.error(start, "the header lacks a count of rows followed by UT1-TAI, the only kind read.")
     rows = list(text.numbered(start + 1))

@@ -6,7 +6,7 @@ import pandas as pd
 from keeflib.formats._checks import checked_table, scaled
 from keeflib.formats._nutation import celestial_offsets
 from keeflib.formats._sheet import Sheet, find_header, find_sheet
-from keeflib.formats._text import DAMAGED, Array, Text, quoted
+from keeflib.formats._text import Array, Text, quoted
 
 # In arcseconds or seconds in both forms.
 _COLUMNS = {
@@ -30,10 +30,12 @@ def parse(text: Text) -> pd.DataFrame:
     sheet = find_sheet(text, _is_header)
     assert sheet
     mjd = sheet.epochs()
+    titles = {title.replace("_", ""): title for title in sheet.titles}
 
     def pair(title: str, factor: float) -> list[Array]:
         absent = np.full(len(mjd), np.nan)
-        value, sigma = (sheet.numbers(t) if t in sheet.titles else absent for t in (title, f"sigma_{title}"))
+        keys = (title.replace("_", ""), f"sigma{title}".replace("_", ""))
+        value, sigma = (sheet.numbers(titles[key]) if key in titles else absent for key in keys)
         return [np.where((value == 0) & (sigma == 0), np.nan, scaled(value, factor)), scaled(sigma, factor)]
 
     columns: dict[str, np.ndarray] = {}
@@ -53,10 +55,9 @@ def parse(text: Text) -> pd.DataFrame:
     nutation = (values + unmeasured for values in (first, second, first_sigma, second_sigma))
     columns |= celestial_offsets(mjd, *nutation, equinox=equinox)
 
-    for part, title, column in (("pole", "x_pole", "x"), ("ut1", "ut1_utc", ""), ("nutation", "dx", "dx")):
-        flags = _predicted(sheet, title)
-        if flags.any():
-            columns[f"{part}_predicted"] = flags & (np.isfinite(columns[f"{column}_mas"]) if column else True)
+    columns |= _flags(sheet)
+    if "nutation_predicted" in columns:
+        columns["nutation_predicted"] &= np.isfinite(columns["dx_mas"])
     # finals ends in rows with a date alone.
     used = np.any([np.isfinite(values) for values in columns.values() if values.dtype == float], axis=0)
     lines = np.array(sheet.line_numbers)[used].tolist()
@@ -65,15 +66,28 @@ def parse(text: Text) -> pd.DataFrame:
     )
 
 
-def _predicted(sheet: Sheet, title: str) -> np.ndarray:
-    """Whether the nearest `Type` column to the left of a title says `prediction`."""
-    left = sheet.titles[: sheet.titles.index(title)] if title in sheet.titles else []
+def _flags(sheet: Sheet) -> dict[str, np.ndarray]:
+    """Predictions by part, from the `Type` column that heads each group. C04 has none."""
+    flags = {}
     # pandas and R number repeated titles when they save the file again.
-    positions = [i for i, other in enumerate(left) if other.partition("_")[0] == "type"]
-    kinds = sheet.strings(positions[-1]) if positions else [""] * len(sheet.line_numbers)
-    for kind in dict.fromkeys(kinds):
-        if kind.lower() not in ("", "final", "rapid", "prediction", "na", "nan"):
-            raise sheet.error(
-                kinds.index(kind), f"Type is {quoted(kind)}, not final or prediction. {DAMAGED}"
-            )
-    return np.array([kind.lower() == "prediction" for kind in kinds])
+    for position in (i for i, title in enumerate(sheet.titles) if title.partition("_")[0] == "type"):
+        kinds = [kind.lower() for kind in sheet.strings(position)]
+        for kind in dict.fromkeys(kinds):
+            if kind not in ("", "final", "rapid", "prediction", "na", "nan"):
+                raise sheet.error(kinds.index(kind), f"Type is {quoted(kind)}, not final or prediction.")
+        flags["".join(sheet.titles[position + 1 : position + 2]).replace("_", "")] = (
+            np.array(kinds) == "prediction"
+        )
+    if not any(values.any() for values in flags.values()):
+        return {}
+    if not {"xpole", "ut1utc"} <= flags.keys():
+        raise sheet.text.error(
+            sheet.header_line,
+            "a Type column must come just before each of x_pole and UT1-UTC. Restore the order.",
+        )
+    nutation = flags.get("dpsi", flags.get("dx", flags["xpole"])).copy()
+    return {
+        "pole_predicted": flags["xpole"],
+        "ut1_predicted": flags["ut1utc"],
+        "nutation_predicted": nutation,
+    }

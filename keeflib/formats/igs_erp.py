@@ -8,7 +8,7 @@ import pandas as pd
 from keeflib.earth.tides import zonal_tides
 from keeflib.earth.timescales import tt_from_utc
 from keeflib.formats._checks import checked_table, scaled
-from keeflib.formats._text import Array, Text
+from keeflib.formats._text import DAMAGED, Array, Text
 
 _TITLES = r"MJD\s+X\S*\s+Y\S*\s+UT1?R?-?(UTC|TAI)\s+LOD"
 _VERSION = r"version\s+[12]\b"
@@ -64,6 +64,8 @@ def _issues(text: Text) -> list[tuple[str, list[str], list[tuple[int, str]]]]:
             issues.append((header, line.split(), []))
             in_header = False
         elif in_header:
+            if re.match(r"\d{5}\.\d+(\s+-?\d+){8}", start):
+                raise text.error(number, f"the row comes before its line of titles. {DAMAGED}")
             header += line[:200]
         elif issues[-1][2] or not re.search(r'"|\*\*|us|E-\d|^[-= ]+$|day', line, re.IGNORECASE):
             issues[-1][2].append((number, line))  # What comes before the first row may give the units.

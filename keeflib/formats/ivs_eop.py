@@ -38,7 +38,7 @@ _COLUMNS = {
     "y_rate_sigma_mas_per_day": (26, "as"),
     "lod_sigma_ms": (27, "s"),
 }
-_VALUE = r"(?:[-+]?\d*\.?\d+(?:e[-+]?\d+)?|nan?|\*+)"
+_VALUE = r"(?:[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan?|\*+)"
 _ROW = rf"\d{{5}}\.\d+(\s+{_VALUE}){{10}}\s+\S+(\s+{_VALUE}){{5}}(\s+\S+){{11}}"
 _VERSION_3 = r"%=IVS-EOP"
 _ABSENT = re.compile(r"-0|nan?|\*+", re.IGNORECASE)
@@ -112,5 +112,5 @@ def _fields(text: Text, number: int, line: str) -> list[str]:
 def _stated_units(text: Text, first_row: int) -> dict[int, str]:
     """Units by field, from version 3's comment `# [MJD] [as] ...`. Rates are all per day."""
     line = text.find(r"[#*!]\s*\[MJD\]", within=first_row)
-    units = re.findall(r"\[([^\]/]*)[^\]]*\]", text.lines[line - 1]) if line else []
+    units = re.findall(r"\[([^\]/]*)[^\]]*\]", text.lines[line - 1][:1000]) if line else []
     return dict(enumerate(units, 1))

@@ -12,7 +12,15 @@ from keeflib.earth.table import FLAGS, TECHNIQUES
 from keeflib.earth.timescales import parse_date, tai_minus_utc_s
 from keeflib.errors import InputError
 from keeflib.formats._checks import checked_table, scaled
-from keeflib.formats._sheet import EPOCH_TITLES, FORMULA_STARTS, find_header, find_sheet, plain_title
+from keeflib.formats._sheet import (
+    CALENDAR_TITLES,
+    EPOCH_TITLES,
+    FORMULA_STARTS,
+    Sheet,
+    find_header,
+    find_sheet,
+    plain_title,
+)
 from keeflib.formats._text import Array, Text, quoted
 from keeflib.formats._units import column_of
 
@@ -31,7 +39,6 @@ _OBSERVABLES = (
         "dx_mas",
     ),
 )
-_CALENDAR = ("year", "month", "day", "hour", "minute", "second", "time")
 _TRUTH = dict.fromkeys(("true", "1", "1.0", "yes", "y", "t", "p", "wahr", "vrai"), True)
 _TRUTH |= dict.fromkeys(("false", "0", "0.0", "no", "n", "f", "i", "o", "falsch", "faux"), False)
 _TRUTH |= dict.fromkeys(("", "na", "nan", "<na>", "none"), False)
@@ -58,6 +65,8 @@ def parse(text: Text) -> pd.DataFrame:
     sheet = find_sheet(text, _is_header)
     assert sheet
     mjd = sheet.epochs()
+    if "mjd" in sheet.titles and "date" in sheet.titles:
+        _check_dates(sheet, mjd)
     known = _known_columns(sheet.titles, f"{text.name}, line {sheet.header_line}")
     columns: dict[str, np.ndarray] = {}
     for position, (name, factor) in known.items():
@@ -69,7 +78,7 @@ def parse(text: Text) -> pd.DataFrame:
             )
     unused = []
     for position, title in enumerate(sheet.titles):
-        if title and position not in known and title not in (*EPOCH_TITLES, *_CALENDAR):
+        if title and position not in known and title not in (*EPOCH_TITLES, *CALENDAR_TITLES):
             unused.append(title)
             try:
                 columns[title] = sheet.numbers(position)
@@ -80,6 +89,17 @@ def parse(text: Text) -> pd.DataFrame:
             "%s: these columns are kept, but name nothing that is used: %s.", text.name, ", ".join(unused)
         )
     return _table(text.name, sheet.line_numbers, mjd, columns)
+
+
+def _check_dates(sheet: Sheet, mjd: Array) -> None:
+    """Refuse an MJD that its ISO date contradicts, as when a spreadsheet has rounded the one."""
+    for row, date in enumerate(sheet.strings("date")):
+        try:
+            difference = abs(mjd[row] - parse_date(date))
+        except InputError:
+            continue  # Respelt by a spreadsheet; the MJD is enough.
+        if difference >= (0.006 if ":" in date else 1):
+            raise sheet.error(row, f"{quoted(date)} is not MJD {mjd[row]:.10g}. Remove the wrong column.")
 
 
 def complete(frame: pd.DataFrame, name: str) -> pd.DataFrame:

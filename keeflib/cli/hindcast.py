@@ -1,3 +1,5 @@
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -91,6 +93,7 @@ def hindcast(
         )
     if follow_bulletin:
         log.warning("A forecast that follows the bulletin is %s.", NOT_INDEPENDENT)
+    workers = None if len(tables) * len(models) > _FORECASTS_WORTH_A_POOL else 1
     errors = past.hindcast(
         tables,
         models,
@@ -99,8 +102,7 @@ def hindcast(
         days=max(leads),
         following=following,
         aam=read_aam(aam) if aam else None,
-        scheduler=scheduler,
-        workers=None if len(tables) * len(models) > _FORECASTS_WORTH_A_POOL else 1,
+        mapper=partial(_spread, scheduler=scheduler, workers=workers),
     )
     board = scoreboard(errors, leads)
     if len(board) < 2 * len(leads) * errors.model.nunique() or board["count"].min() < len(tables):
@@ -110,6 +112,17 @@ def hindcast(
         from keeflib.plots.forecast import plot_scoreboard
 
         save_plot(plot_scoreboard(scoreboard(errors, None), data=f"Observed: {data}"), plot)
+
+
+def _spread(function: Callable, jobs: list, *, scheduler: str | None, workers: int | None) -> list:
+    from keeflib._parallel import run_jobs
+
+    results = {}
+    for position, result in run_jobs(function, jobs, scheduler=scheduler, workers=workers):
+        if isinstance(result, Exception):
+            raise result
+        results[position] = result
+    return [results[position] for position in range(len(jobs))]
 
 
 def _files(path: Path) -> list[Path]:

@@ -40,9 +40,9 @@ _BULLETIN_SIGMA_MS = 0.001
 # Of the variance of a week's forecast from geodetic data, the share that weather forecasts do not remove.
 _BULLETIN_SHARE = 0.28
 
-# Errors that last for days, so that no filter of the series itself can see them. They are the RMS
-# differences from C04 over MJD 58000-59999: of finals for the pole, and of the IGS Ultra-Rapid series,
-# which carries Bulletin A's value of the day, for UT1.
+# Errors that last for days, so that no filter of the series itself can see them. They are RMS differences
+# over MJD 58000-59999: finals less C04 for the pole; and for UT1 the IGS Ultra-Rapid series, which carries
+# Bulletin A's value of the day, less finals.
 _DATUM_SIGMAS = {"x": 0.035, "y": 0.035, "ut1": 0.055}
 _SIGMA_COLUMNS = {"x": "x_sigma_mas", "y": "y_sigma_mas", "ut1": "ut1_sigma_ms", "lod": "lod_sigma_ms"}
 

@@ -1,13 +1,12 @@
 """Make forecasts as they could have been made in the past, and find their errors."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from keeflib._parallel import run_jobs
 from keeflib.earth.baseline import ls_ar
 from keeflib.earth.forecast import NOT_INDEPENDENT, checked_days, forecast, issue_date, observed, spin_up
 from keeflib.earth.models import EarthModel
@@ -61,8 +60,7 @@ def hindcast(
     days: int = 90,
     following: Sequence[EarthModel] = (),
     aam: pd.DataFrame | None = None,
-    scheduler: str | None = None,
-    workers: int | None = 1,
+    mapper: Callable[..., Iterable] = map,
 ) -> pd.DataFrame:
     """Forecast less truth, with the stated sigmas: a row for each model, issue and lead.
 
@@ -70,7 +68,7 @@ def hindcast(
     and the issues' own predictions are scored as Bulletin A. The models in `following` follow the bulletin,
     and those that can take `aam` do. An error is NaN where `truth` has no observed value.
 
-    `workers` is a count of processes (None: one a core), and `scheduler` a dask.distributed address.
+    `mapper(function, jobs)` gives the jobs' results in order: pass a process pool's `map` to share them out.
     """
     days, issues = checked_days(days), _ordered(issues)
     dates = np.floor([issue_date(issue) for issue in issues])
@@ -95,11 +93,7 @@ def hindcast(
         for entrant in entrants
         for first in range(0, len(issues), _ISSUES_A_JOB)
     ]
-    done = {}
-    for position, result in run_jobs(_run, jobs, scheduler=scheduler, workers=workers):
-        if isinstance(result, Exception):
-            raise result
-        done[position] = result
+    done = list(mapper(_run, jobs))
     results = {
         name: np.concatenate([done[i] for i, job in enumerate(jobs) if job.name == name]) for name in names
     }

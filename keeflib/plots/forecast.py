@@ -1,5 +1,8 @@
 """A forecast with its uncertainty, and the scoreboard of many."""
 
+from itertools import cycle, product
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,11 +15,17 @@ from keeflib.earth.hindcast import BASELINE, BULLETIN, FOLLOWING
 from keeflib.earth.timescales import iso_dates
 from keeflib.plots.style import COLOURS, figure
 
-__all__ = ["plot_forecast", "plot_scoreboard"]
+__all__ = ["plot_by_lead", "plot_forecast", "plot_scoreboard"]
 
 _Z_95, _RADIUS_95 = 1.96, 2.448  # In one dimension and in two.
 _TITLES = {BULLETIN: "Bulletin A", BASELINE: "LS+AR"}
-_LINE_COLOURS = {"adaptive": "blue", "op-c": "orange", BASELINE: "purple", BULLETIN: "black"}
+_LINE_COLOURS = {
+    "adaptive": "blue",
+    f"adaptive{FOLLOWING}": "green",
+    "op-c": "orange",
+    BASELINE: "purple",
+    BULLETIN: "black",
+}
 
 
 def plot_forecast(issue: pd.DataFrame, table: pd.DataFrame) -> Figure:
@@ -68,47 +77,62 @@ def plot_scoreboard(board: pd.DataFrame, *, data: str) -> Figure:
     """RMS error over the reference's, by lead, with the bootstrap's 95% band. Above 1 the reference wins."""
     reference = board.reference.iloc[0]
     against = _TITLES[reference]
-    fig, axes = figure(1, 2, data=data, height=4.1)
-    others = [name for name in board.model.unique() if name != reference]
-    spare = iter(["red", "sky", "grey"] * len(others))
-    styles = {}
-    for count, name in enumerate(others):
-        colour = "green" if name.endswith(FOLLOWING) else _LINE_COLOURS.get(name) or next(spare)
-        plain = name in _LINE_COLOURS or name == f"adaptive{FOLLOWING}" or len(others) < 4
-        styles[name] = {"color": COLOURS[colour], "linestyle": "-" if plain else ("--", ":", "-.")[count % 3]}
-
-    for ax, quantity, title in zip(axes, ("pole", "ut1"), ("Pole", "UT1"), strict=True):
-        part = board[(board.quantity == quantity) & (board.model != reference)]
-        for name, rows in part.groupby("model", sort=False):
-            if quantity == "pole" and name.endswith(FOLLOWING) and name.removesuffix(FOLLOWING) in others:
-                continue  # Following the bulletin changes UT1 alone.
-            ours = name.startswith("adaptive") or len(others) < 3
-            line = {"linewidth": 1.8 if ours else 1.0, "marker": "o" * (len(rows) < 8), **styles[name]}
-            ax.plot(rows.lead_days, rows.ratio, label=_TITLES.get(name, name), **line)
-            if ours:
-                band = {"color": line["color"], "alpha": 0.16, "linewidth": 0}
-                ax.fill_between(rows.lead_days, rows.ratio_low, rows.ratio_high, **band)
-        ax.set(xscale="log", yscale="log", xlabel="Lead (days)", title=title)
-        _ratio_axes(ax, board.lead_days.max(), against)
+    fig, axes = _lines_by_lead(board[board.model != reference], "ratio", data)
+    for ax in axes:
+        ax.set_yscale("log")
+        low, high = ax.get_ylim()
+        low, high = min(low, 0.8) / 1.06, max(high, 1.25) * 1.06
+        ticks = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 10]
+        ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+        ax.yaxis.set_minor_locator(NullLocator())
+        ax.set_ylim(low, high)
+        ax.axhspan(1, high, color=COLOURS["red"], alpha=0.06, linewidth=0)
+        ax.axhline(1, color=COLOURS["black"], linewidth=0.8)
+        for height, side, word in ((0.985, "top", "wins"), (0.015, "bottom", "loses")):
+            ax.text(
+                0.02, height, f"{against} {word}", transform=ax.transAxes, va=side, size=8, color="#555555"
+            )
     axes[0].set_ylabel(f"RMS error over {against}'s")
-    _legend(fig, axes[1], columns=2 if any(len(name) > 20 for name in others) else 4)
     return fig
 
 
-def _ratio_axes(ax: Axes, longest: float, against: str) -> None:
-    low, high = ax.get_ylim()
-    low, high = min(low, 0.8) / 1.06, max(high, 1.25) * 1.06
-    ticks = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 10]
-    leads = [lead for lead in (1, 2, 5, 10, 20, 30, 60, 90, 180, 365) if lead <= longest]
-    ax.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
-    ax.set_xticks(leads, map(str, leads))
-    ax.xaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_minor_locator(NullLocator())
-    ax.set(ylim=(low, high), xlim=(0.95, longest * 1.05))
-    ax.axhspan(1, high, color=COLOURS["red"], alpha=0.06, linewidth=0)
-    ax.axhline(1, color=COLOURS["black"], linewidth=0.8)
-    for height, side, word in ((0.985, "top", "wins"), (0.015, "bottom", "loses")):
-        ax.text(0.02, height, f"{against} {word}", transform=ax.transAxes, va=side, size=8, color="#555555")
+def plot_by_lead(board: pd.DataFrame, column: Literal["rms", "coverage"], *, data: str) -> Figure:
+    """Each model's RMS error, or the share of outcomes within its 95% intervals."""
+    fig, axes = _lines_by_lead(board, column, data)
+    for ax, unit in zip(axes, ("mas", "ms"), strict=True):
+        if column == "rms":
+            ax.set(yscale="log", ylabel=f"RMS error ({unit})")
+            ax.yaxis.set_major_formatter("{x:g}")
+        else:
+            ax.axhline(0.95, color=COLOURS["black"], linewidth=0.6, linestyle=":")
+            ax.set_ylabel("Outcomes within the 95% interval")
+            ax.yaxis.set_major_formatter("{x:.0%}")
+    return fig
+
+
+def _lines_by_lead(board: pd.DataFrame, column: str, data: str) -> tuple[Figure, np.ndarray]:
+    fig, axes = figure(1, 2, data=data, height=4.1)
+    names = list(board.model.unique())
+    spare = cycle(product(("--", ":", "-."), ("red", "sky", "grey", "green")))
+    styles = {name: ("-", _LINE_COLOURS[name]) if name in _LINE_COLOURS else next(spare) for name in names}
+    leads = [lead for lead in (1, 2, 5, 10, 20, 30, 60, 90, 180, 365) if lead <= board.lead_days.max()]
+    for ax, quantity, title in zip(axes, ("pole", "ut1"), ("Pole", "UT1"), strict=True):
+        for name, rows in board[board.quantity == quantity].groupby("model", sort=False):
+            if quantity == "pole" and name.endswith(FOLLOWING) and name.removesuffix(FOLLOWING) in names:
+                continue  # Following the bulletin changes UT1 alone.
+            (dashes, colour), bold = styles[name], name.startswith("adaptive") or len(names) < 3
+            line = {"linestyle": dashes, "linewidth": 1.8 if bold else 1.0, "marker": "o" * (len(rows) < 5)}
+            ax.plot(
+                rows.lead_days, rows[column], color=COLOURS[colour], label=_TITLES.get(name, name), **line
+            )
+            if bold and column == "ratio":
+                band = {"color": COLOURS[colour], "alpha": 0.16, "linewidth": 0}
+                ax.fill_between(rows.lead_days, rows.ratio_low, rows.ratio_high, **band)
+        ax.set(xscale="log", xlabel="Lead (days)", title=title)
+        ax.set_xticks(leads, map(str, leads))
+        ax.xaxis.set_minor_locator(NullLocator())
+    _legend(fig, axes[1], columns=2 if len(names) < 5 else 3)
+    return fig, axes
 
 
 def _path_and_series(data: str) -> tuple[Figure, tuple[Axes, Axes, Axes]]:

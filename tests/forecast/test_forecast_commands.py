@@ -1,0 +1,117 @@
+import io
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from forecast_issues import DAY, VALUES, issue, write_finals
+from typer.testing import CliRunner
+
+import keeflib
+from keeflib.cli import app
+from keeflib.earth.models import OP_C
+from keeflib.formats.model_file import load_model, save_model
+
+
+def keef(*arguments):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return result.stdout
+
+
+def csv(text):
+    return pd.read_csv(io.StringIO(text))
+
+
+@pytest.fixture
+def daily(tmp_path):
+    return write_finals(tmp_path / "a $\\x$.daily", issue())
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "issues").mkdir()
+    for day in (DAY, DAY + 7, DAY + 14):
+        write_finals(tmp_path / "issues" / f"{day}.daily", issue(day))
+    return tmp_path / "issues"
+
+
+def test_predict_prints_the_table_and_loads_nothing_slow(daily):
+    program = (
+        "import sys; from keeflib.cli import main\n"
+        "slow = {'matplotlib', 'statsmodels', 'scipy.optimize', 'scipy.stats'}\n"
+        "try: main()\n"
+        "finally: assert not slow & set(sys.modules)"
+    )
+    command = [sys.executable, "-c", program, "predict", daily, "--days", "3", "--follow-bulletin"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    expected = keeflib.predict(daily, 3, follow_bulletin=True)
+    np.testing.assert_allclose(csv(done.stdout)[VALUES], expected[VALUES], rtol=1e-9)
+    assert "days old" in done.stderr and "not independent of Bulletin A" in done.stderr
+
+
+def test_predict_writes_a_finals_file_and_a_figure_from_a_model_file(daily, tmp_path):
+    save_model(replace(OP_C, name="$\\mine$"), tmp_path / "m.toml")
+    out, plot = tmp_path / "out", tmp_path / "out.png"
+    assert not keef(
+        "predict", daily, "--model", tmp_path / "m.toml", "-o", out, "--format", "finals", "--plot", plot
+    )
+    np.testing.assert_allclose(
+        keeflib.read(out)[VALUES], keeflib.predict(daily, model="op-c")[VALUES], atol=1e-3
+    )
+    assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_followed_forecast_reads_back_with_its_label(daily, tmp_path):
+    keef("predict", daily, "--model", "op-c", "--follow-bulletin", "-o", tmp_path / "out.csv")
+    assert "not_independent_of_bulletin_a" in keeflib.read(tmp_path / "out.csv")
+
+
+@pytest.mark.parametrize("command", ["predict", "hindcast", "fit"])
+def test_an_input_is_never_overwritten(command, daily):
+    before = daily.read_bytes()
+    with pytest.raises(keeflib.InputError, match="is an input file"):
+        keef(command, daily, "-o", daily)
+    assert daily.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["predict", "--plot", "a.txt"], "not the name of a picture"),
+        (["predict", "-o", "no/such/a.csv"], "no folder"),
+        (["predict", "-o", "a.png", "--plot", "a.png"], "two names"),
+        (["hindcast", "--follow-bulletin"], "no predictions to follow"),
+        (["hindcast", "--start", "2199-01-01"], "no observed day"),
+        (["fit", "--start", "59900"], "too short"),
+    ],
+)
+def test_bad_options_are_refused(arguments, message):
+    with pytest.raises(keeflib.InputError, match=message):
+        keef(*arguments)
+
+
+def test_hindcast_scores_a_folder_against_its_own_predictions(folder, tmp_path):
+    options = ["--model", "op-c", "--lead", 5, "--follow-bulletin", "--plot", tmp_path / "s.svg"]
+    board = csv(keef("hindcast", folder, *options)).query("quantity == 'ut1'").set_index("model")
+    following = "op-c following the bulletin (not independent of Bulletin A)"
+    assert board.index.tolist() == ["op-c", following, "ls+ar", "bulletin-a"]
+    assert (board["count"] == 3).all() and board.ratio[following] == pytest.approx(1, abs=0.05)
+    assert "<svg" in (tmp_path / "s.svg").read_text()
+
+
+def test_hindcast_cuts_the_snapshot_weekly_by_default():
+    board = csv(keef("hindcast", "--model", "op-c", "--start", DAY, "--end", DAY + 21))
+    assert (board["count"] == 4).all() and (board.reference == "ls+ar").all()
+    assert board.lead_days.unique().tolist() == [1, 5, 10, 30, 60, 90]
+
+
+def test_fit_writes_a_model_file(tmp_path):
+    keef("fit", "--model", "op-c", "--iterations", 0, "-o", tmp_path / "same.toml")
+    assert load_model(tmp_path / "same.toml") == OP_C
+    series = write_finals(tmp_path / "long.data", issue(before=1500))
+    keef("fit", series, "--model", tmp_path / "same.toml", "--iterations", 3, "-o", tmp_path / "new.toml")
+    fitted = load_model(tmp_path / "new.toml")
+    assert fitted.name == "op-c-fitted" and fitted.chi1[0].psd != OP_C.chi1[0].psd

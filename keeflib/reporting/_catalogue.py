@@ -65,11 +65,11 @@ class Run:
                 cells.append(nbformat.v4.new_code_cell(assignments(self.values), metadata=metadata))
         for number, cell in enumerate(cells, start=1):
             cell.id = f"cell-{number}"
-        metadata = {
+        kernel = {
             "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
             "language_info": {"name": "python"},
         }
-        return nbformat.v4.new_notebook(cells=cells, metadata=nbformat.from_dict(metadata))
+        return nbformat.v4.new_notebook(cells=cells, metadata=nbformat.from_dict(kernel))
 
 
 def tagged(cell: NotebookNode, tag: str) -> bool:

@@ -38,7 +38,7 @@ class NotebookError(InputError):
 
 @dataclass(frozen=True)
 class Job:
-    """A prepared notebook. For a worker with no sight of our disk, `files` stands in for KEEF_DATA."""
+    """A prepared notebook. For a worker with no sight of our disk, `files` holds the inputs."""
 
     notebook: NotebookNode
     files: Mapping[str, bytes] | None = None
@@ -61,12 +61,10 @@ papermill_engines.register("keeflib", _Engine)
 
 
 def inputs(run: Run) -> tuple[dict[str, Any], dict[str, Path]]:
-    """The run's values with paths moved under KEEF_DATA, and every input file by its place there."""
+    """The run's values with paths made relative, and every input file by its place."""
     files: dict[str, Path] = {}
 
     def add(given: str, slot: str) -> str:
-        if not given:
-            return given
         path = datasets.data_folder() / given
         place = Path(given)
         if place.is_absolute() or ".." in place.parts:
@@ -78,10 +76,11 @@ def inputs(run: Run) -> tuple[dict[str, Any], dict[str, Path]]:
 
     values = dict(run.values)
     for name, value in run.values.items():
-        if run.parameters[name].is_path and isinstance(value, list):
-            values[name] = [add(item, f"{name}-{number}") for number, item in enumerate(value)]
-        elif run.parameters[name].is_path:
-            values[name] = add(value, name)
+        items = [
+            add(item, f"{name}-{number}") if run.parameters[name].names_file(item) else item
+            for number, item in enumerate(value if isinstance(value, list) else [value])
+        ]
+        values[name] = items if isinstance(value, list) else items[0]
     for needed in run.needs:
         add(needed, "needs")
     return values, files
@@ -107,11 +106,12 @@ def execute(job: Job) -> list[NotebookNode]:
 
     with tempfile.TemporaryDirectory(prefix="keef-") as scratch:
         home = Path(scratch)
-        (home / "work").mkdir()
+        work = home / "work"
+        work.mkdir()
         for place, content in (job.files or {}).items():
-            (home / "data" / place).parent.mkdir(parents=True, exist_ok=True)
-            (home / "data" / place).write_bytes(content)
-        data = datasets.data_folder() if job.files is None else home / "data"
+            (work / place).parent.mkdir(parents=True, exist_ok=True)
+            (work / place).write_bytes(content)
+        data = datasets.data_folder() if job.files is None else work
         try:
             done = papermill.execute_notebook(
                 job.notebook,
@@ -120,7 +120,7 @@ def execute(job: Job) -> list[NotebookNode]:
                 request_save_on_cell_execute=False,
                 engine_name="keeflib",
                 kernel_manager_class=_kernel_manager(home, data),
-                resources={"metadata": {"path": str(home / "work")}},
+                resources={"metadata": {"path": str(work)}},
                 on_cell_start=start_cell,
             )
         except papermill.PapermillExecutionError as error:
@@ -174,7 +174,7 @@ def _kernel_manager(home: Path, data: Path) -> type[AsyncKernelManager]:
         def kernel_spec(self) -> KernelSpec:
             return KernelSpec(argv=command, language="python")
 
-        async def start_kernel(self, **options: Any) -> None:
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             self.connection_file = str(home / "kernel.json")
             # Kernels that start together can race for a TCP port. A socket's path has a short limit.
             if os.name == "posix" and len(bytes(home)) < 90:
@@ -182,7 +182,7 @@ def _kernel_manager(home: Path, data: Path) -> type[AsyncKernelManager]:
             _kernels.add(self)
             await super().start_kernel(env=environment, **options)
 
-        async def cleanup_resources(self, restart: bool = False) -> None:
+        async def cleanup_resources(self, restart: bool = False) -> None:  # type: ignore[override]
             _kernels.discard(self)
             await super().cleanup_resources(restart)
 

@@ -45,6 +45,12 @@ class Parameter:
     def is_path(self) -> bool:
         return self.item_type == "str" and self.name.split("_")[-1] in ("file", "files", "folder", "folders")
 
+    def names_file(self, item: Any) -> bool:
+        """Whether a value is a path. A model is given by its name, or as a file from `keef fit`."""
+        if self.name in ("model", "models") and self.item_type == "str" and not self.choices:
+            return "." in item or os.sep in item
+        return self.is_path and item != ""
+
     @property
     def choices(self) -> list[str]:
         listed = re.search(r"(?:One|Any) of: (.+?)\.?$", self.help)
@@ -55,13 +61,16 @@ class Parameter:
         if not self.is_list:
             if isinstance(text, list):
                 raise InputError(f"{self.name} takes one value. To try several, list them in a grid.")
-            return self._find(text, folders, patterns=False)[0] if self.is_path else self._item(text)
+            return self._find(text, folders, patterns=False)[0] if self.names_file(text) else self._item(text)
         if isinstance(text, str):
             whole = self.is_path and text and any((folder / text).exists() for folder in folders)
             text = [text] if whole else _split(text)
-        if self.is_path:
-            return [path for item in text if item for path in self._find(item, folders, patterns=True)]
-        return [self._item(item) for item in text]
+        values = []
+        for item in filter(None, text):
+            values += (
+                self._find(item, folders, patterns=True) if self.names_file(item) else [self._item(item)]
+            )
+        return values
 
     def _item(self, text: str) -> Any:
         value: Any = text
@@ -82,8 +91,6 @@ class Parameter:
         return value
 
     def _find(self, text: str, folders: Sequence[Path], *, patterns: bool) -> list[str]:
-        if not text:
-            return [""]
         given = os.path.expanduser(text)
         for folder in (*folders, None):
             root = folder or datasets.data_folder()

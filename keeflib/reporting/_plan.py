@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import math
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -52,7 +53,8 @@ def plan(runs: Sequence[Run], assignments: Sequence[str], file: Path | None) -> 
     for run in runs:
         options = {}
         for name, parameter in run.parameters.items():
-            if setting := settings.get(name):
+            if name in settings:
+                setting = settings[name]
                 with _at(setting.where):
                     values = [parameter.convert(text, setting.folders) for text in setting.texts]
                 options[name] = [value for place, value in enumerate(values) if value not in values[:place]]
@@ -72,18 +74,18 @@ def _grid(run: Run, axes: Sequence[str], cases: Sequence[Mapping[str, Any]]) -> 
     group, stem = run.name.split("/")
     name = f"grids/observed-{stem}" if group == "observed" else f"grids/{stem}"
     runs = [
-        replace(run, name=f"{name}/{_folder(run, axes, case)}/{stem}", values={**run.values, **case})
+        replace(run, name=f"{name}/{_folder(axes, case)}/{stem}", values={**run.values, **case})
         for case in cases
     ]
     return Grid(name, axes, runs)
 
 
-def _folder(run: Run, axes: Sequence[str], case: Mapping[str, Any]) -> str:
+def _folder(axes: Sequence[str], case: Mapping[str, Any]) -> str:
     """A case's folder, named by its values alone, so that it keeps its name when the grid grows."""
     words = []
     for axis in axes:
         items = case[axis] if isinstance(case[axis], list) else [case[axis]]
-        short = [Path(item).name if run.parameters[axis].is_path else as_text(item) for item in items]
+        short = [as_text(item).rpartition(os.sep)[2] for item in items]
         words.append(f"{axis}={'+'.join(short)}")
     name = re.sub(r"[^a-z0-9.+=,_-]", "_", ",".join(words).lower())[:80].rstrip(".")
     if name == ",".join(f"{axis}={as_text(case[axis])}" for axis in axes):
@@ -111,8 +113,8 @@ def read_settings(path: Path) -> dict[str, Setting]:
         document = yaml.compose("\n".join(_text.load(path).lines), yaml.BaseLoader)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
-        where = f"{path}, line {mark.line + 1}" if mark else path
-        raise InputError(f"{where}: {getattr(error, 'problem', error)}. The file must be YAML.") from error
+        place = f"{path}, line {mark.line + 1}" if mark else path
+        raise InputError(f"{place}: {getattr(error, 'problem', error)}. The file must be YAML.") from error
     if document is None:
         raise InputError(f"{path} sets no parameters. Write lines such as `seed: 2`.")
 

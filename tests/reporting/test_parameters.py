@@ -77,6 +77,12 @@ def test_paths_are_found_here_by_pattern_and_under_keef_data(runs, tmp_path):
     assert values(runs, "more_files=a,b.erp", "more_files=c[1].erp") == {"more_files": both}
 
 
+def test_a_model_is_a_name_or_a_file(runs, tmp_path):
+    (tmp_path / "mine.json").touch()
+    models = declared("models: list[str] = []", "n")["models"]
+    assert models.convert("op-c,mine.json") == ["op-c", str(tmp_path / "mine.json")]
+
+
 def test_paths_in_a_file_start_from_its_folder(runs, tmp_path):
     (tmp_path / "study").mkdir()
     (tmp_path / "study/in.txt").touch()

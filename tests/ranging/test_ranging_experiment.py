@@ -90,7 +90,7 @@ def test_ut1_is_known_only_against_the_node(arc, full):
     assert np.ptp((full.error.ut1_ms - full.error.node_ms).loc[1:]) < 0.1
 
 
-def test_an_uncertain_j2_hides_the_length_of_day(c04, full):
+def test_gm_and_j2_are_estimated_at_a_cost_to_the_length_of_day(c04, full):
     loose = filter_arc(simulate_arc(Scenario(parameters=("gm", "j2")), c04))
     assert loose.sigma.gm_ppb.iloc[-1] < 0.5 and loose.sigma.j2_ppb.iloc[-1] < 200
     assert (abs(loose.error.iloc[-1]) < 4 * loose.sigma.iloc[-1]).all()

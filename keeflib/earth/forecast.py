@@ -40,10 +40,10 @@ _BULLETIN_SIGMA_MS = 0.001
 # Of the variance of a week's forecast from geodetic data, the share that weather forecasts do not remove.
 _BULLETIN_SHARE = 0.28
 
-# Errors that last for days, so that no filter of the series itself can see them. They are RMS differences
-# over MJD 58000-59999: finals less C04 for the pole; and for UT1 the IGS Ultra-Rapid series, which carries
-# Bulletin A's value of the day, less finals.
-_DATUM_SIGMAS = {"x": 0.035, "y": 0.035, "ut1": 0.055}
+# Errors of the rapid values that no filter of the series itself can see, measured over MJD 58000-59999. For
+# the pole, the RMS of finals less C04. For UT1, what the filter's sigma lacks of the one-day error against
+# C04 when it is fed the IGS Ultra-Rapid series, which carries Bulletin A's value of the day.
+_DATUM_SIGMAS = {"x": 0.035, "y": 0.035, "ut1": 0.069}
 _SIGMA_COLUMNS = {"x": "x_sigma_mas", "y": "y_sigma_mas", "ut1": "ut1_sigma_ms", "lod": "lod_sigma_ms"}
 
 
@@ -57,7 +57,7 @@ class Start(NamedTuple):
 def observed(table: pd.DataFrame, part: str) -> np.ndarray:
     """Which rows hold a measured "pole" or "ut1". The UT1 of a GNSS series is no measurement."""
     flags = table[f"{part}_predicted" if f"{part}_predicted" in table else "predicted"].to_numpy(bool)
-    rows = ~flags & np.all([table[column].notna().to_numpy() for column in _COLUMNS[part]], axis=0)
+    rows = ~flags & np.isfinite([table[column].to_numpy(float) for column in _COLUMNS[part]]).all(axis=0)
     if part == "ut1" and "technique" in table:
         rows &= (table.technique != "gnss").to_numpy()
     return rows

@@ -53,7 +53,7 @@ def scoreboard(errors: pd.DataFrame, leads: Sequence[int] | None = LEADS) -> pd.
         reaches = known.any(axis=1, keepdims=True)
         scored = (known | ~reaches).all(axis=0) & reaches
         squares = np.where(scored, (error**2).sum(axis=-1), 0.0)
-        inside = np.where(sigma > 0, np.abs(error) <= _Z_95 * sigma, np.nan).mean(axis=-1)
+        inside = np.where(np.isnan(sigma), np.nan, np.abs(error) <= _Z_95 * sigma).mean(axis=-1)
         count = scored.sum(axis=1)
         with np.errstate(invalid="ignore", divide="ignore"):
             rms, resampled = np.sqrt(squares.sum(axis=1) / count), np.sqrt(draws @ squares)

@@ -59,6 +59,8 @@ class Run:
                 if "interactive" in tags and "nbval-ignore-output" not in tags:
                     tags.append("nbval-ignore-output")
             cell.metadata = NotebookNode({"tags": tags} if tags else {})
+            if "solution" in tags:
+                cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
             cells.append(cell)
             if "parameters" in tags and self.values:
                 metadata = {"tags": ["injected-parameters"]}

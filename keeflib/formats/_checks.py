@@ -79,8 +79,10 @@ def checked_table(name: str, lines: Sequence[int] | None, mjd: Array, /, **colum
         if certain and lines is not None:
             raise InputError(f"{place(rows)}: {finding}")
         # The weak sessions of a single technique are expected, and the combination lists those it rejects.
-        level = logging.INFO if certain is None and "technique" in table else logging.WARNING
-        log.log(level, "%s: %s", place(rows), finding)
+        if certain is not None or "technique" not in table:
+            log.warning("%s: %s", place(rows), finding)
+        elif lines is not None:
+            log.info("%s: %s", place(rows), finding)
     return table
 
 

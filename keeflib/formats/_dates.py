@@ -30,14 +30,14 @@ def calendar_epochs(year: Array, month: Array, day: Array, *clock: Array) -> Arr
 
 def check_calendar(text: Text, rows: Sequence[tuple[int, str]], mjd: Array, calendar: Array) -> None:
     """Refuse a row whose date and MJD disagree: one of the two is damaged."""
-    for i in np.flatnonzero(~(np.abs(mjd - calendar) < 0.006)):
+    for i in np.flatnonzero(~(np.abs(mjd - calendar) < 0.006)).tolist():
         raise text.error(rows[i][0], f"the date does not match MJD {mjd[i]:.10g}. {DAMAGED}")
 
 
 def spelt_epochs(cells: Sequence[str], error: Callable[[int, str], InputError]) -> Array:
     """MJDs of a column of dates. Whether day or month comes first must show somewhere in the column."""
     readings = np.array([_readings(cell) for cell in cells])
-    for row in np.flatnonzero(np.isnan(readings).all(axis=1)):
+    for row in np.flatnonzero(np.isnan(readings).all(axis=1)).tolist():
         cause = "not a date with a four-digit year"
         if re.fullmatch(r"\d{5}([.,]\d*)?", cells[row]):
             cause = "which could be an MJD or a spreadsheet's day number"
@@ -47,7 +47,7 @@ def spelt_epochs(cells: Sequence[str], error: Callable[[int, str], InputError]) 
         row = max(np.isnan(day_first).argmax(), np.isnan(month_first).argmax())
         raise error(row, f"{quoted(cells[row])} has day and month in another order than before. {_REMEDY}")
     if not np.isnan(readings).any():
-        for row in np.flatnonzero(day_first != month_first):
+        for row in np.flatnonzero(day_first != month_first).tolist():
             raise error(row, f"{quoted(cells[row])} could have the day or the month first. {_REMEDY}")
     return month_first if np.isnan(day_first).any() else day_first
 

@@ -22,6 +22,7 @@ EPOCH_TITLES = ("mjd", "mjd_utc", "jd", "date", "date_utc", "datetime", "timesta
 CALENDAR_TITLES = ("year", "month", "day", "hour", "minute", "second")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
+_MAX_COLUMNS = 500
 _ABSENT = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _NUMERAL = re.compile(r"[-+]?[.,]*\d[\d.,]*(?:[eE][-+]?\d+)?")
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a fraction, or over a thousand.
@@ -78,7 +79,7 @@ class Sheet:
             if "time" in self.titles and title != "time":
                 cells = [f"{day} {time}" for day, time in zip(cells, self.strings("time"), strict=True)]
             mjd = spelt_epochs(cells, self.error)
-        for row in np.flatnonzero(~((mjd >= FIRST_MJD) & (mjd <= LAST_MJD))):
+        for row in np.flatnonzero(~((mjd >= FIRST_MJD) & (mjd <= LAST_MJD))).tolist():
             found = quoted(self._cells(title)[row])
             raise self.error(row, f"{title} is {found}, which gives no date between 1900 and 2200.")
         return mjd
@@ -139,6 +140,8 @@ def find_header(text: Text, is_header: Callable[[list[str]], bool]) -> tuple[int
         line = line[:20_000].lstrip("# ")
         for separator in sorted(",;\t|", key=line.count, reverse=True)[:1] + [" "]:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+            if len(cells) > _MAX_COLUMNS:
+                break
             titles = [plain_title(cell) for cell in cells]
             if len(titles) > 1 and is_header(titles):
                 return number, separator, titles
@@ -162,7 +165,8 @@ def find_sheet(text: Text, is_header: Callable[[list[str]], bool]) -> Sheet | No
     body = text.lines[header_line:]
     lines = (("" if line.startswith("# ") else line.strip(" ")) + "\n" for line in body)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    rows, line_numbers, number = [], [], header_line + 1
+    rows: list[list[str]] = []
+    line_numbers, number = [], header_line + 1
     try:
         for cells in reader:
             line, number = number, header_line + reader.line_num + 1

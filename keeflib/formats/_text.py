@@ -116,7 +116,7 @@ class Text:
             shifted = part[:, -1] == ord(" ")
             if last < width and last + 1 not in starts:
                 shifted |= (grid[:, last] >= ord("0")) & (grid[:, last] <= ord("9"))
-            for i in np.flatnonzero(given & shifted):
+            for i in np.flatnonzero(given & shifted).tolist():
                 found = quoted(rows[i][1][first - 1 : last])
                 raise self.error(rows[i][0], f"{title} is {found}: cut short or out of its column. {DAMAGED}")
             values = np.full(len(rows), np.nan)
@@ -126,7 +126,7 @@ class Text:
             except ValueError:
                 sound = False
             if not sound:
-                for i in np.flatnonzero(given):
+                for i in np.flatnonzero(given).tolist():
                     values[i] = self.number(rows[i][0], title, rows[i][1][first - 1 : last])
             columns[title] = values
         return columns

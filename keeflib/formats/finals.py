@@ -68,13 +68,13 @@ def parse(text: Text) -> pd.DataFrame:
     columns = {}
     for part, (position, title) in _FLAGS.items():
         flags = np.array([line[position - 1 : position].upper() for _, line in rows])
-        for i in np.flatnonzero((flags != "I") & (flags != "P") & np.isfinite(found[title])):
+        for i in np.flatnonzero((flags != "I") & (flags != "P") & np.isfinite(found[title])).tolist():
             raise text.error(rows[i][0], f"the flag of {title} is {quoted(flags[i])}, not I or P. {DAMAGED}")
         columns[f"{part}_predicted"] = flags == "P"
     # The file ends in rows with a date alone. Any other row has both pole and UT1.
     used = np.array([bool(line[15:].strip()) for _, line in rows])
     for title in ("x", "y", "UT1-UTC"):
-        for i in np.flatnonzero(used & np.isnan(found[title])):
+        for i in np.flatnonzero(used & np.isnan(found[title])).tolist():
             raise text.error(rows[i][0], f"{title} is missing. {DAMAGED}")
 
     columns |= {

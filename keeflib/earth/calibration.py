@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 # S R S + diag(added variance), where S = diag(scale).
 _BIAS, _RATE, _LOG_SCALE, _ADDED_VARIANCE = range(4)
 _LOW = np.array([-np.inf, -np.inf, np.log(0.25), 0.0])
+_LOW_AAM = np.array([-np.inf, -np.inf, np.log(0.05), 0.0])
 _HIGH = np.array([np.inf, np.inf, np.log(1000.0), np.inf])
 _LEAST_FOR_ERRORS = 30
 _ROUNDS = 4
@@ -84,6 +85,10 @@ class _Problem:
         self.splits = np.cumsum([len(one.quantities) for one in series])[:-1]
         self.years = [(one.epochs - one.epochs.mean()) / 365.25 for one in series]
         self.rejected = [np.zeros(one.values.shape, dtype=bool) for one in series]
+        # AAM states no sigma of its own, so the nominal one may be far too large.
+        self.low = np.array(
+            [_LOW_AAM if one.technique == "aam" else _LOW for one in series for _ in one.quantities]
+        )
         self.levels = np.zeros(len(groups))  # Logarithms of the factors.
         self.evaluate(np.zeros(self.free.shape))
 
@@ -123,7 +128,7 @@ class _Problem:
                 break
             self.rejected = masks
             step = np.vstack([_rough_step(one) for one in self.residuals]) if roughly_adjust else 0.0
-            self.evaluate(np.clip(self.parameters + step * self.free, _LOW, _HIGH))
+            self.evaluate(np.clip(self.parameters + step * self.free, self.low, _HIGH))
         return sum(np.count_nonzero(old != new) for old, new in zip(before, self.rejected, strict=True))
 
     def maximise(self) -> None:
@@ -140,7 +145,7 @@ class _Problem:
         origin = packed(self.parameters, self.levels)
         curvature = packed(self.curvature, np.abs(self.gains(0.3) + self.gains(-0.3)) / 0.3**2)
         unit = np.maximum(curvature, packed([1e-12, 1e-12, 4, 1e-12], 4)) ** -0.5
-        low, high = packed(_LOW, np.log(0.01)), packed(_HIGH, np.log(100.0))
+        low, high = packed(self.low, np.log(0.01)), packed(_HIGH, np.log(100.0))
 
         def move(step: np.ndarray) -> None:
             wanted = origin + step * unit

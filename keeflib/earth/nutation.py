@@ -15,14 +15,15 @@ _WEAK = 5  # Times the median sigma of the surrounding values.
 def carry_nutation(tables: Sequence[pd.DataFrame], mjd: np.ndarray) -> pd.DataFrame:
     """dX, dY and their sigmas, interpolated linearly in the first table that covers each epoch.
 
-    Predictions and weak values are passed over, and no gap longer than a month is bridged.
+    Predictions and weak sessions are passed over, and no gap longer than a month is bridged.
     """
     carried = pd.DataFrame(np.nan, index=range(len(mjd)), columns=_COLUMNS)
     for table in tables:
         rows = table.reindex(columns=["mjd", *_COLUMNS])[~table.get("nutation_predicted", table.predicted)]
         rows = rows.dropna(subset=_COLUMNS[:2])
-        sigma = rows.dx_sigma_mas.where(rows.dx_sigma_mas > 0)
-        rows = rows[~(sigma > _WEAK * sigma.rolling(41, center=True, min_periods=1).median())]
+        if "technique" in table:  # A combined product is already smooth, whatever its sigmas.
+            sigma = rows.dx_sigma_mas.where(rows.dx_sigma_mas > 0)
+            rows = rows[~(sigma > _WEAK * sigma.rolling(41, center=True, min_periods=1).median())]
         if rows.empty:
             continue
         rows = rows.groupby("mjd").mean()

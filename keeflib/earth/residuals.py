@@ -51,11 +51,19 @@ def smooth(
 
 def _weigh(series: Measurements, rejected: np.ndarray, residual: np.ndarray, fitted: np.ndarray) -> Residuals:
     used = np.isfinite(series.values) & ~rejected
-    both = used[:, :, None] & used[:, None, :]
-    inverse = np.linalg.inv(np.where(both, series.covariance(), np.eye(used.shape[1]))) * both
-    weighted = np.einsum("tij,tj->ti", inverse, np.where(used, residual, 0.0))
+    both, identity = used[:, :, None] & used[:, None, :], np.eye(used.shape[1])
+    covariance, known = series.covariance(), np.nan_to_num(residual)
+    inverse = np.linalg.inv(np.where(both, covariance, identity)) * both
+    weighted = np.einsum("tij,tj->ti", inverse, known)
     weight = inverse - inverse @ fitted @ inverse
     # Where nothing else bears on a value, W is rounding error and the value cannot be tested.
     own = np.maximum(weight.diagonal(0, 1, 2), 1e-6 / series.sigmas**2)
-    outside = residual / np.sqrt(series.sigmas**2 + fitted.diagonal(0, 1, 2))
-    return Residuals(residual, weighted, weight, np.where(used, weighted / np.sqrt(own), outside))
+    normalised = np.where(used, weighted / np.sqrt(own), np.nan)
+
+    # A rejected value faces the same test: it is taken less what the rest of its row says of its error.
+    rows = rejected.any(axis=1)
+    rest = identity - covariance[rows] @ inverse[rows]
+    variance = np.einsum("tij,tjk,tik->ti", rest, covariance[rows] + fitted[rows], rest)
+    unexplained = np.einsum("tij,tj->ti", rest, known[rows])
+    normalised[rejected] = unexplained[rejected[rows]] / np.sqrt(variance[rejected[rows]])
+    return Residuals(residual, weighted, weight, normalised)

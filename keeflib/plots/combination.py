@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
@@ -60,8 +61,10 @@ def plot_combination(result: Combination, *, data: str) -> Figure:
             size = 1.3 if len(kept) > 300 else 3
             right.plot(_dates(kept.mjd), kept.residual, markersize=size, rasterized=True, **styles[name])
         _mark_rejected(right, own.mjd[own.rejected], own.residual[own.rejected], limit)
+    ticks = AutoDateLocator(minticks=3, maxticks=7)
+    axes[0, 0].xaxis.set(major_locator=ticks, major_formatter=ConciseDateFormatter(ticks))
     axes[0, 0].set_title("Combination" + " (grey: predicted)" * bool(table.predicted.any()))
-    axes[0, 1].set_title("Each series less the combination")
+    axes[0, 1].set_title("Residuals")
     if names := list(residuals.series.unique()):
         handles = [
             *(Line2D([], [], markersize=5, **styles[name]) for name in names),
@@ -82,7 +85,10 @@ def plot_coverage(result: Combination, *, data: str) -> Figure:
     for row, (name, values) in enumerate(groups):
         dates = _dates(values.mjd.unique())
         ax.vlines(dates, row - 0.32, row + 0.32, color=styles[name]["color"], linewidth=0.4, rasterized=True)
-        labels.append(f"{name}: {', '.join(_title(key) for key in values.quantity.unique())}")
+        titles = [
+            _TITLES.get(key, key.replace("_", " ")) for key in values.quantity.unique() if "aam" not in key
+        ]
+        labels.append(f"{name}: {', '.join(titles)}" if titles else name)
     ax.set_yticks(range(len(labels)), labels, parse_math=False)
     ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.grid(axis="y", visible=False)
@@ -130,10 +136,6 @@ def plot_difference(result: Combination, difference: pd.DataFrame, *, reference:
 
 def _dates(mjd: ArrayLike) -> np.ndarray:
     return np.datetime64("1858-11-17") + (np.asarray(mjd) * 86400).round().astype("timedelta64[s]")
-
-
-def _title(quantity: str) -> str:
-    return _TITLES.get(quantity, quantity.replace("aam", "AAM").replace("_", " "))
 
 
 def _styles(result: Combination) -> dict[str, dict]:

@@ -1,0 +1,53 @@
+"""The figures of docs/combination.md, on the real files. Run with -s to see them."""
+
+import numpy as np
+import pytest
+from scipy.stats import median_abs_deviation
+
+import keeflib
+from keeflib._aam import read_aam
+from keeflib.datasets import snapshot
+from keeflib.earth.combination import combine_tables, compare
+
+Y2000, Y2010, END_2020 = 51544, 55197, 59214
+
+
+@pytest.fixture(scope="module")
+def real(third_party):
+    return {
+        "gnss": keeflib.read(third_party("gnss/igu00p01.erp")),
+        "vlbi": keeflib.read(third_party("vlbi/nju2021a.eob")),
+    }
+
+
+def scatter(tables, start=Y2010):
+    """The standard deviations from C04 over 2010-2020, once the innovations have passed."""
+    result = combine_tables(tables, start=start, end=END_2020, fit_levels=True)
+    found = compare(result.table.query(f"mjd >= {Y2010}"), snapshot("c04"))
+    variances = result.calibration.innovation_variance
+    print(list(tables), start, found.std().round(4).to_dict(), variances.round(2).tolist())
+    assert len(found) == END_2020 - Y2010 + 1 and variances.between(0.8, 1.25).all()
+    return found.std()
+
+
+@pytest.mark.parametrize("start", [Y2010, Y2000])
+def test_gnss_with_vlbi_is_as_close_to_c04_as_jpls_product(real, start):
+    found = scatter(real, start)
+    assert found.x_mas <= 0.05 and found.y_mas <= 0.05 and found.ut1_tai_ms <= 0.020
+
+
+def test_aam_improves_ut1_between_vlbi_sessions(real, third_party):
+    aam = read_aam(third_party(f"eam/ESMGFZ_AAM_v1.0_03h_{year}.asc") for year in range(2009, 2022))
+    alone, helped = scatter({"vlbi": real["vlbi"]}), scatter({"vlbi": real["vlbi"], "aam": aam})
+    assert helped.ut1_tai_ms < 0.85 * alone.ut1_tai_ms
+
+
+def test_goddard_follows_goddards_own_filter(real, third_party):
+    theirs = keeflib.read(third_party("eopkal/vlbi_apr.erp")).query("52274.9 <= mjd < 56293")
+    ours = keeflib.combine(real["vlbi"], "goddard")
+    found = [
+        median_abs_deviation(np.interp(theirs.mjd, ours.mjd, ours[column]) - theirs[column], scale="normal")
+        for column in ("x_mas", "y_mas", "ut1_tai_ms")
+    ]
+    print("goddard", np.round(found, 4))
+    assert len(theirs) > 3900 and found[0] <= 0.11 and found[1] <= 0.11 and found[2] <= 0.013

@@ -1,7 +1,21 @@
 """Networks of clocks compared in common view, after Clements, Gibbs and Vandergraft 1989."""
 
+from keeflib.clocks.assessment import against_limits, link_stability, withheld_scores, withhold
 from keeflib.clocks.network import ClockNoise, LinkNoise, Network, Noise, Step
 from keeflib.clocks.scenario import dsn_scenario
 from keeflib.clocks.solution import Solution, solve
 
-__all__ = ["ClockNoise", "LinkNoise", "Network", "Noise", "Solution", "Step", "dsn_scenario", "solve"]
+__all__ = [
+    "ClockNoise",
+    "LinkNoise",
+    "Network",
+    "Noise",
+    "Solution",
+    "Step",
+    "against_limits",
+    "dsn_scenario",
+    "link_stability",
+    "solve",
+    "withheld_scores",
+    "withhold",
+]

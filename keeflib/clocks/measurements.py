@@ -26,6 +26,7 @@ def checked(table: pd.DataFrame) -> pd.DataFrame:
         what = table.attrs.get("name", "The table")
         raise InputError(f"{what} holds no clock differences: it lacks {', '.join(missing)}.")
     table = table.copy()
+    table.attrs = {}  # pandas copies them deeply at every operation.
     for name in ("mjd", "difference_ns", "sigma_ns"):
         try:
             table[name] = table[name].astype(float) if name in table else 0.0

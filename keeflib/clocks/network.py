@@ -98,8 +98,8 @@ class Step:
 
     @staticmethod
     def parse(text: str) -> "Step":
-        """From `STATION,MJD[,NS[,RATE]]`. `?` is an unknown size; with no size at all, both are unknown."""
-        station, *fields = (field.strip() for field in text.split(","))
+        """From `STATION:MJD[:NS[:RATE]]`. `?` is an unknown size; with no size at all, both are unknown."""
+        station, *fields = (field.strip() for field in text.split(":"))
         try:
             mjd, *sizes = fields
             values = [None if size == "?" else float(size) for size in sizes or "??"]
@@ -107,7 +107,7 @@ class Step:
                 return Step(station, float(mjd), *values)
         except ValueError:
             pass
-        raise InputError(f"The step {text!r} is not STATION,MJD[,NS[,RATE]], such as Spain,47130,0,-4e-13.")
+        raise InputError(f"The step {text!r} is not STATION:MJD[:NS[:RATE]], such as Spain:47130:0:-4e-13.")
 
 
 class Network:

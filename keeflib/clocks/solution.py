@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from keeflib.clocks._group import Group, Settings, solve_group
 from keeflib.clocks.common_view import common_view, is_track
@@ -65,6 +65,7 @@ def solve(
     batch_days: float | None = None,
     step_days: float | None = None,
     predict_days: float = 0.0,
+    at: ArrayLike | None = None,
     form: str = "ud",
 ) -> Solution:
     """Edit the measurements, find the clocks' steps, fit the noise, and smooth.
@@ -78,6 +79,7 @@ def solve(
     batch_days: the mini-batch, or 0 to take measurements singly. By default, the shortest that memory allows.
     step_days: the spacing of the result; by default a day, or an hour for under ten days of data.
     predict_days: how far to go on past each station's last measurement.
+    at: the MJDs of the result, in place of the grid.
     form: "ud" or "srif".
     """
     if form not in ("ud", "srif"):
@@ -113,7 +115,10 @@ def solve(
     spans = {name: table.mjd[_involves(table, [name])].iloc[[0, -1]].to_numpy() for name in stations}
     if step_days is None:
         step_days = 1.0 if np.ptp(table.mjd) >= 10 else 1 / 24
-    grids = _grids(spans, reference, step_days, predict_days)
+    if at is None:
+        grids = _grids(spans, reference, step_days, predict_days)
+    else:
+        grids = {name: np.unique(np.asarray(at, dtype=float)) for name in stations if name != reference}
     groups: list[Group] = []
     for name in stations:
         if name != anchor and not any(name in group.network.stations for group in groups):
@@ -132,7 +137,7 @@ def solve(
         reference,
         result,
         pd.concat([group.measurements for group in groups], ignore_index=True),
-        pd.concat([group.steps for group in groups], ignore_index=True),
+        pd.concat([group.steps for group in groups]).drop_duplicates(["station", "mjd"], ignore_index=True),
         pd.concat(
             [group.biases for group in groups if len(group.biases)] or [groups[0].biases], ignore_index=True
         ),
@@ -190,6 +195,8 @@ def _grids(spans: Mapping[str, _Array], reference: str, step: float, ahead: floa
         elif name != reference:
             grid = step * np.arange(np.ceil(first / step), np.floor((last + ahead) / step) + 1)
             grids[name] = grid if len(grid) else np.array([(first + last) / 2])
+    if not grids:
+        raise InputError(f"No station was measured at the same time as {reference}. Name another reference.")
     return grids
 
 

@@ -31,7 +31,8 @@ def read_clocks(paths: _Path | Iterable[_Path]) -> pd.DataFrame:
     """Clock differences and satellite tracks from files, and from folders with all that is under them.
 
     A station is a laboratory name, however many files it spans. Receivers that share a name and run at the
-    same time are told apart. `attrs["aliases"]` holds each station's receivers, folders and file codes.
+    same time are told apart. `attrs["aliases"]` holds each station's receivers, folders and file codes,
+    and `attrs["files"]` the files that were read.
     """
     tables = []
     with _each_warning_once():
@@ -49,8 +50,9 @@ def read_clocks(paths: _Path | Iterable[_Path]) -> pd.DataFrame:
         aliases = {
             name: sorted(set(rows.to_numpy().ravel()) - {""}) for name, rows in labels.groupby("station")
         }
+    files = tuple(table.path.unique())
     table = table.drop(columns=["code", "folder", "file", "path"], errors="ignore")
-    table.attrs = {"aliases": aliases}
+    table.attrs = {"aliases": aliases, "files": files}
     return table
 
 
@@ -83,8 +85,6 @@ def _file(path: Path, *, named: bool = True) -> pd.DataFrame | None:
     except cggtts.NoTracks as error:
         _log.warning("Passed over: %s", error)
         return None
-    if "receiver" not in table:
-        return table
     code = _BIPM_NAME.match(path.name)
     folder = path.absolute().parent.name
     return table.assign(code=code[1] if code else "", folder=folder, file=path.name, path=str(path))

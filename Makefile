@@ -1,10 +1,12 @@
 # Needs only make and Python 3.11 or later. `make PYTHON=python3.12 ...` chooses the interpreter.
 PYTHON ?= python3
-VENV ?= .venv
-BIN := $(VENV)/bin
-READY := $(VENV)/.installed
+# The number of test processes.
+JOBS ?= 2
+BIN := .venv/bin
+READY := .venv/.installed
 
 .PHONY: help reports accept test lab bench snapshot lock
+.NOTPARALLEL:
 
 help:
 	@echo "make reports   run every notebook; open build/reports/index.html"
@@ -19,7 +21,7 @@ help:
 $(READY): requirements.lock pyproject.toml
 	@test -x $(BIN)/python || $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
 		"keeflib needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.lock
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
 	touch $@
@@ -37,8 +39,8 @@ test: $(READY)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile tests
-	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile --nbval --nbval-current-env reports
+	$(BIN)/pytest -q -n $(JOBS) --dist loadfile tests
+	$(BIN)/pytest -q -n $(JOBS) --dist loadfile --nbval --nbval-current-env reports
 
 lab: $(READY)
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab notebooks

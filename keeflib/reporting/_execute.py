@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from subprocess import DEVNULL
 from typing import Any
 
 import numpy as np
@@ -180,7 +181,8 @@ def _kernel_manager(home: Path, data: Path) -> type[AsyncKernelManager]:
             if os.name == "posix" and len(bytes(home)) < 90:
                 self.transport, self.ip = "ipc", str(home / "socket")
             _kernels.add(self)
-            await super().start_kernel(env=environment, **options)
+            # What a cell prints is in the notebook. The rest is the kernel's chatter as it shuts down.
+            await super().start_kernel(env=environment, stdout=DEVNULL, stderr=DEVNULL, **options)
 
         async def cleanup_resources(self, restart: bool = False) -> None:  # type: ignore[override]
             _kernels.discard(self)

@@ -30,7 +30,10 @@ def fingerprint(run: Run) -> str:
 
 def is_finished(run: Run, out: Path, digest: str) -> bool:
     record = read_record(out / run.name)
-    return record is not None and record["fingerprint"] == digest and (out / f"{run.name}.ipynb").is_file()
+    if record is None or record["fingerprint"] != digest:
+        return False
+    paths = [out / f"{run.name}.ipynb", *(out / run.name / file for file in record["files"])]
+    return all(path.is_file() for path in paths)
 
 
 @cache

@@ -16,6 +16,7 @@ from keeflib._files import replacing
 from keeflib.reporting._catalogue import Run, tagged
 from keeflib.reporting._execute import small_png
 from keeflib.reporting._pages import render, report_page
+from keeflib.reporting.claims import COLUMNS
 from keeflib.reporting.tables import from_csv
 
 RECORD_VERSION = 1
@@ -79,12 +80,11 @@ def store(
 
 
 def read_record(folder: Path) -> dict[str, Any] | None:
-    """The record of the report whose files are in `folder`, if it is whole and of a version that we know."""
+    """The record of the report whose files are in `folder`, if it has a page and a version that we know."""
     try:
         record = json.loads((folder / "report.json").read_text(encoding="utf-8"))
-        whole = all((folder / file).is_file() for file in record["files"])
         page = folder.with_name(f"{folder.name}.html")
-        return record if record["version"] == RECORD_VERSION and whole and page.is_file() else None
+        return record if record["version"] == RECORD_VERSION and page.is_file() else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
@@ -95,7 +95,7 @@ def write_index(out: Path) -> Path:
     for path in sorted(out.glob("*/*/report.json")):
         if record := read_record(path.parent):
             heading, *rows = read_table(path.with_name("claims.csv")) or [[]]
-            record["claims"] = [dict(zip(heading, row, strict=False)) for row in rows]
+            record["claims"] = [dict(zip(COLUMNS, row, strict=True)) for row in rows if heading == [*COLUMNS]]
             record["name"] = path.parent.relative_to(out).as_posix()
             groups.setdefault(path.parent.parent.name, []).append(record)
     shown = [(name, *_GROUPS.get(name, (name, "")), reports) for name, reports in groups.items() if reports]
@@ -107,7 +107,9 @@ def write_index(out: Path) -> Path:
 
 
 def read_table(path: Path) -> list[list[str]]:
-    return from_csv(path.read_text(encoding="utf-8-sig")) if path.is_file() else []
+    """The whole rows of a result table, which a user may since have opened and saved."""
+    rows = from_csv(path.read_text(encoding="utf-8-sig", errors="replace")) if path.is_file() else []
+    return [row for row in rows if row and len(row) == len(rows[0])]
 
 
 def _add_table(tables: dict[str, str], name: str, text: str) -> None:

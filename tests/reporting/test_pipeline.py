@@ -14,6 +14,7 @@ from tiny_notebooks import SQUARE, code, contents, keef_report, markdown, write_
 from keeflib import InputError
 from keeflib.reporting._accept import accept, faults, strays
 from keeflib.reporting._catalogue import catalogue
+from keeflib.reporting._publish import write_index
 
 ROOT = Path(__file__).parents[2]
 OBSERVED = {
@@ -159,6 +160,11 @@ def test_accept_drops_strays_and_keeps_observed_reports_that_it_cannot_remake(pr
     shutil.rmtree(project / "build/reports/observed")
     accept(runs, project / "build/reports", project / "reports")
     assert contents(project / "reports") == before
+
+
+def test_the_index_outlives_a_table_that_a_spreadsheet_saved(project):
+    (project / "build/reports/tools/tiny/claims.csv").write_bytes(b"item;statement\r\nEq. 1;caf\xe9\r\n,,")
+    assert 'href="tools/tiny.html"' in write_index(project / "build/reports").read_text()
 
 
 def test_pages(project, monkeypatch):

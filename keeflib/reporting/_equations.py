@@ -65,6 +65,8 @@ def _mend_symbol(element: Element) -> None:
     elif element.tag in ("mi", "mo") and re.fullmatch("[A-Za-z]{2,}", text):
         element.set("class", "function")
         element.tag = "mi"
+    elif text == "±":
+        element.tag = "mo"
     elif element.tag == "mo" and text in ("/", "|", "‖") and element.get("stretchy") != "true":
         element.attrib.update(lspace="0", rspace="0", stretchy="false")
 

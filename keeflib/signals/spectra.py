@@ -162,7 +162,7 @@ def _transform(
     energy = np.sum(taper**2)
     # Zero frequency and the Nyquist frequency have one degree of freedom, not two, and are left out.
     inner = slice(1, (series.size + 1) // 2)
-    frequency = np.fft.rfftfreq(series.size, step_days)[inner]
+    frequency = np.fft.rfftfreq(series.size, step_days)[inner].astype(float)
     transform = np.fft.rfft(taper * (series - series.mean()))[inner] * np.sqrt(step_days / energy)
     transform /= (2 * np.sin(np.pi * frequency * step_days)) ** differences
     return frequency, transform, float(energy**2 / (series.size * np.sum(taper**4)))

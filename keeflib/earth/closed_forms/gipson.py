@@ -91,7 +91,7 @@ def ut1_matrices(t: float, *, q_w: float, oscillators: Sequence[_Oscillator] = (
     for index, (a, b, q) in enumerate(oscillators):
         own = slice(2 + 2 * index, 4 + 2 * index)
         eq = oscillator_integrals(a, b, t)
-        transition[own, own] = exp_2x2([[0, 1], [-b, -a]], t)
+        transition[own, own] = exp_2x2(np.array([[0, 1], [-b, -a]]), t)
         transition[0, own] = np.array([-a, -1]) / b @ (transition[own, own] - np.eye(2))
         noise[own, own] = q * np.array([[eq[85], eq[86]], [eq[86], eq[87]]])
         noise[0, 0] += q / b**2 * eq[93]

@@ -124,12 +124,23 @@ class _Problem:
         readmitted = [np.zeros_like(mask) for mask in before]
         for _ in range(_PASSES):
             masks = revise(self.series, self.residuals, self.rejected, readmitted, threshold)
-            if all(map(np.array_equal, masks, self.rejected)):
+            parameters, settled = self.rough_parameters() if roughly_adjust else (self.parameters, True)
+            if settled and all(map(np.array_equal, masks, self.rejected)):
                 break
             self.rejected = masks
-            step = np.vstack([_rough_step(one) for one in self.residuals]) if roughly_adjust else 0.0
-            self.evaluate(np.clip(self.parameters + step * self.free, self.low, _HIGH))
-        return sum(np.count_nonzero(old != new) for old, new in zip(before, self.rejected, strict=True))
+            self.evaluate(parameters)
+        return sum(int((old != new).sum()) for old, new in zip(before, self.rejected, strict=True))
+
+    def rough_parameters(self) -> tuple[np.ndarray, bool]:
+        """A step towards residuals of median 0 and normalised spread at most 1, and whether it is small."""
+        centre, spread = np.hstack([centre_and_spread(one.normalised) for one in self.residuals])
+        wanted = self.parameters.copy()
+        wanted[:, _BIAS] += np.hstack([centre_and_spread(one.residual)[0] for one in self.residuals])
+        wanted[:, _LOG_SCALE] += np.log(np.maximum(spread, 0.1))
+        wanted[:, _LOG_SCALE] = wanted[:, _LOG_SCALE].clip(0, _HIGH[_LOG_SCALE])
+        wanted *= self.free
+        steady = np.abs(wanted - self.parameters)[:, _LOG_SCALE].max() < 0.2
+        return wanted, steady and np.abs(centre * self.free[:, _BIAS]).max() < 1
 
     def maximise(self) -> None:
         """L-BFGS, with each parameter in units of about its sigma, to a fraction of that."""
@@ -214,12 +225,6 @@ def _errors_to_fit(series: Measurements) -> np.ndarray:
             low, high = np.percentile(series.sigmas[present, j], [10, 90])
             free[j] = True, high > 1.5 * low
     return free
-
-
-def _rough_step(fit: Residuals) -> np.ndarray:
-    """Towards a median residual of zero, and a spread no wider than the sigmas allow: (m, 4)."""
-    centre, spread = centre_and_spread(fit.residual)[0], centre_and_spread(fit.normalised)[1]
-    return np.column_stack([centre, 0 * centre, np.log(spread), 0 * centre])
 
 
 def _adjust(series: Measurements, years: np.ndarray, parameters: np.ndarray) -> Measurements:

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 _MARGIN_DAYS = 365
 _SAME_DAYS = 0.001  # Files at 0h TAI lie 37 s before midnight.
 _MOST_EPOCHS = 200_000
-_POLE_COLUMNS = r"^[xy]_|^corr_[xy]_"
+_LONG_GAP_DAYS = 31
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,8 @@ def combine_tables(
     series = _prepare(tables, model, start, end, rates)
     grid = _grid(series, start, end, step)
     ties = tie(series, frame)
-    for name in ties.loose if calibrate else ():
-        log.warning("%s overlaps the frame too little to be tied to it, and keeps its own bias.", name)
+    if calibrate and ties.loose:
+        log.warning("Too little overlap with the frame to remove any bias from %s.", ", ".join(ties.loose))
     groups = level_groups(model, series) if fit_levels else []
     fits, factors = calibration.calibrate(
         model,
@@ -91,13 +91,13 @@ def combine_tables(
         threshold=threshold,
     )
     model = with_levels(model, groups, factors)
+    for fit, stated in zip(fits, series, strict=True):
+        _warn_if_suspect(fit, stated)
 
     kept = [fit.series.without(fit.rejected) for fit in fits]
     estimate = run_smoother(model.linear(), merge([one.observe() for one in kept]), at=grid)
-    pole, ut1 = (_span(kept, keys) for keys in (("x", "y", "vol", "vertical"), ("ut1", "ut0", "transverse")))
     leaps = sorted({leap for table in tables.values() for leap in leaps_in(table)})
-    table = to_table(estimate, model, extra_leaps=leaps)
-    table = _mark_unmeasured(table, pole, ut1, _span(kept, ("lod",)))
+    table = _mark_unmeasured(to_table(estimate, model, extra_leaps=leaps), kept)
     first = sorted(tables, key=lambda name: (name not in ties.frame.values(), -len(tables[name]), name))
     table = table.join(carry_nutation([tables[name] for name in first], grid))
     table.attrs = {"name": "combination", "format": "table", "frame": ties.frame}
@@ -171,7 +171,7 @@ def _daily(series: Measurements) -> Measurements:
 def _grid(series: Sequence[Measurements], start: float | None, end: float | None, step: float) -> np.ndarray:
     if not 0 < step < math.inf:
         raise InputError(f"The step is {step}. Give a positive number of days.")
-    first, last = _span(series, tuple(QUANTITIES))
+    first, last = _epochs(series, list(QUANTITIES))[[0, -1]]
     if start is None:
         start = min(math.ceil(first - _SAME_DAYS), end or math.inf)
         start = start if start <= (end or last) else first  # The data hold no midnight.
@@ -181,34 +181,50 @@ def _grid(series: Sequence[Measurements], start: float | None, end: float | None
     return start + step * np.arange(math.floor((end - start) / step + 1e-6) + 1, dtype=float)
 
 
-def _span(series: Sequence[Measurements], keys: Sequence[str]) -> tuple[float, float]:
-    """The first and last epochs at which any of these quantities is measured; (inf, -inf) if none is."""
-    epochs = np.concatenate(
-        [one.epochs[np.isfinite(one.values[:, np.isin(one.quantities, keys)]).any(axis=1)] for one in series]
-    )
-    return epochs.min(initial=math.inf), epochs.max(initial=-math.inf)
+def _epochs(series: Sequence[Measurements], keys: Sequence[str]) -> np.ndarray:
+    """The epochs, in order, at which any of these quantities is measured."""
+    chosen = [np.isfinite(one.values[:, np.isin(one.quantities, keys)]).any(axis=1) for one in series]
+    return np.unique(np.concatenate([one.epochs[rows] for one, rows in zip(series, chosen, strict=True)]))
 
 
-def _mark_unmeasured(
-    table: pd.DataFrame, pole: tuple[float, float], ut1: tuple[float, float], lod: tuple[float, float]
-) -> pd.DataFrame:
+def _mark_unmeasured(table: pd.DataFrame, series: Sequence[Measurements]) -> pd.DataFrame:
     """Flag what lies outside the measurements, and blank what was never measured at all."""
-    table = table.copy()
-    for label, flag, (first, last), pattern in (
-        ("the pole", "pole_predicted", pole, _POLE_COLUMNS),
-        ("UT1", "ut1_predicted", ut1, r"ut1_(?!predicted)|_ut1$" + ("|lod" if lod[0] > lod[1] else "")),
+    table, mjd = table.copy(), table.mjd.to_numpy()
+    ut1_columns = r"ut1_(?!predicted)|_ut1$" + ("" if len(_epochs(series, ["lod"])) else "|lod")
+    for label, flag, keys, pattern in (
+        ("the pole", "pole_predicted", ["x", "y", "vol", "vertical"], r"^[xy]_|^corr_[xy]_"),
+        ("UT1", "ut1_predicted", ["ut1", "ut0", "transverse"], ut1_columns),
     ):
-        if first > last:
+        if not len(epochs := _epochs(series, keys)):
             log.warning("No input measures %s, which is left empty.", label)
             table[table.filter(regex=pattern).columns] = np.nan
             continue
-        table[flag] = outside = ~table.mjd.between(first - _SAME_DAYS, last + _SAME_DAYS)
+        table[flag] = outside = (mjd < epochs[0] - _SAME_DAYS) | (mjd > epochs[-1] + _SAME_DAYS)
         if outside.any():
-            dates = iso_dates(np.floor([first, last]))
             message = "Measurements of %s run from %s to %s. Rows outside, flagged as predicted: %d."
-            log.warning(message, label, *dates, outside.sum())
+            log.warning(message, label, *iso_dates(np.floor(epochs[[0, -1]])), outside.sum())
+        gaps = np.diff(epochs) * (epochs[1:] > mjd[0]) * (epochs[:-1] < mjd[-1])
+        if gaps.max(initial=0) > _LONG_GAP_DAYS:
+            message = "The longest gap in %s is of %.0f days, from %s. See the sigmas there."
+            log.warning(message, label, gaps.max(), iso_dates(np.floor(epochs[gaps.argmax()])))
     table["predicted"] = table.pole_predicted | table.ut1_predicted
     return table
+
+
+def _warn_if_suspect(fit: calibration.Calibrated, stated: Measurements) -> None:
+    """Calibration can absorb a wrong sign, unit or time scale, which the user should hear of."""
+    for j, key in enumerate(stated.quantities):
+        present = np.isfinite(stated.values[:, j])
+        if key not in QUANTITIES or not present.any():
+            continue
+        unit, advice = QUANTITIES[key].unit, "Check its sign, unit and time scale."
+        growth = np.median((fit.series.sigmas / stated.sigmas)[present, j])
+        if abs(fit.bias[j]) > (1 if unit == "ms" else 10):
+            log.warning("%s: %s has a bias of %.4g %s. %s", stated.name, key, fit.bias[j], unit, advice)
+        if growth > 10:
+            log.warning(
+                "%s: %s scatters %.0f times more than it states. %s", stated.name, key, growth, advice
+            )
 
 
 def _residuals(fit: calibration.Calibrated, innovations: np.ndarray) -> list[pd.DataFrame]:

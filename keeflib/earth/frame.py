@@ -56,7 +56,8 @@ def tie(series: Sequence[Measurements], preferred: Sequence[str] = ()) -> Ties:
         name = names[member[0]]
         return [*preferred, name].index(name), -len(np.unique(np.floor(member[2]))), name
 
-    frame, loose = {}, set()
+    frame: dict[str, str] = {}
+    loose = set()
     groups.pop("aam_forecast", None)  # Their bias is a state of the model.
     for kind, members in groups.items():
         pending = sorted(members, key=rank)

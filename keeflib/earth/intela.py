@@ -12,7 +12,7 @@ from keeflib.earth.models import OP_B
 from keeflib.earth.observables import measurements
 from keeflib.earth.table import make_table
 from keeflib.errors import InputError
-from keeflib.estimation import Constant, RandomWalk, compose
+from keeflib.estimation import Constant, Process, RandomWalk, compose
 
 __all__ = ["intela"]
 
@@ -71,7 +71,7 @@ def _coloured_variance(days: float) -> float:
     """The variance of the integral of the coloured noise, once its mean over the bias span is removed."""
     walk, markov = OP_B.gnss_lod_noise
     assert isinstance(walk, RandomWalk)
-    processes = [
+    processes: list[Process] = [
         Constant("integral", prior_sigma=1e-9),
         replace(walk, prior_sigma=math.sqrt(walk.psd * _BIAS_DAYS / 3)),
         markov,

@@ -31,7 +31,7 @@ def revise(
     sizes = []
     for one in residuals:
         centre, spread = centre_and_spread(one.normalised)
-        sizes.append(np.nan_to_num(np.abs(one.normalised - centre) / spread))
+        sizes.append(np.nan_to_num(np.abs(one.normalised - centre) / np.maximum(spread, 1.0)))
     worst = _worst_nearby(series, [size * ~mask for size, mask in zip(sizes, rejected, strict=True)])
     masks = []
     for size, mask, local, again in zip(sizes, rejected, worst, readmitted, strict=True):
@@ -42,12 +42,12 @@ def revise(
 
 
 def centre_and_spread(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's median, and its robust sigma but at least 1. They are 0 and 1 for a short column."""
+    """Each column's median and robust sigma. They are 0 and 1 for a short column."""
     centre, spread = np.zeros(values.shape[1]), np.ones(values.shape[1])
     for j, column in enumerate(values.T):
         if len(present := column[np.isfinite(column)]) >= _LEAST_FOR_SPREAD:
             centre[j] = np.median(present)
-            spread[j] = max(1.4826 * np.median(np.abs(present - centre[j])), 1.0)
+            spread[j] = 1.4826 * np.median(np.abs(present - centre[j]))
     return centre, spread
 
 

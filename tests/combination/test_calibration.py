@@ -149,10 +149,41 @@ def test_series_are_tied_through_one_another_but_not_across_a_gap(caplog):
     tables["far"] = spoil(tables["far"], "x", bias=1)
     bias = combine_tables(tables).calibration.query("quantity == 'x'").set_index("series").bias
     assert bias["far"] == pytest.approx(1, abs=0.1) and np.isnan(bias["apart"])
-    assert "apart overlaps the frame too little" in caplog.text
+    assert "remove any bias from apart." in caplog.text
 
 
 def test_goddard_keeps_its_own_error_scaling():
     mjd, truth = drawn_from(GODDARD, 100, 14)
     result = combine_tables({"a": pole(mjd, truth, 0.2, 0.3, 15)}, GODDARD)
     assert result.calibration.scale.isna().all() and result.residuals.sigma.to_numpy() == pytest.approx(0.3)
+
+
+def test_a_huge_bias_is_removed_and_reported(caplog):
+    mjd, truth = drawn_from(OP_C, 400, 16)
+    tables = {"a": pole(mjd, truth, 0.1, 0.1, 17), "b": spoil(pole(mjd, truth, 0.3, 0.3, 18), "x", bias=300)}
+    found = combine_tables(tables).calibration
+    assert found.bias[2] == pytest.approx(300, abs=0.06) and found.scale.between(0.6, 1.4).all()
+    assert [record.message[:23] for record in caplog.records if "UT1" not in record.message] == [
+        "b: x has a bias of 300 "
+    ]
+
+
+def test_a_wrong_sign_is_reported(caplog):
+    mjd, truth = drawn_from(OP_C, 200, 19)
+    combine_tables(
+        {"a": pole(mjd, truth, 0.1, 0.1, 20), "b": pole(mjd, truth * [[1], [-1]], 0.3, 0.3, 21)[::3]}
+    )
+    assert "b: y scatters" in caplog.text and "a: " not in caplog.text
+
+
+def test_one_gross_error_in_ten_is_survived(caplog):
+    mjd, truth = drawn_from(OP_C, 400, 22)
+    table = spoil(pole(mjd, truth, 0.1, 0.1, 23), "x", outliers=dict.fromkeys(range(5, 400, 10), 500.0))
+    result = combine_tables({"a": table})
+    assert np.abs(result.table.x_mas - truth[0]).max() < 0.8 and len(result.outliers) <= 42
+
+
+def test_a_long_gap_is_reported(caplog):
+    mjd, truth = drawn_from(OP_C, 120, 24)
+    combine_tables({"a": pole(mjd, truth, 0.1, 0.1, 25).drop(range(40, 80))})
+    assert "longest gap in the pole is of 41 days, from 2017-10-13" in caplog.text

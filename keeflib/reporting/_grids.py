@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 
@@ -95,12 +95,16 @@ def _results(folder: Path) -> dict[str, str]:
             width = _label_width(rows)
         else:
             continue
-        labels: list[Sequence[str]] = [row[:width] for row in rows[1:]]
+        labels = [list(map(_label, rows[0][:width], row)) for row in rows[1:]]
         for number, (label, row) in enumerate(zip(labels, rows[1:], strict=True), start=1):
             name = ", ".join([*label, f"row {number}"] if labels.count(label) > 1 else label)
             for column, cell in zip(rows[0][width:], row[width:], strict=True):
                 results[": ".join(filter(None, (file.removesuffix(".csv"), name, column)))] = cell
     return results
+
+
+def _label(column: str, cell: str) -> str:
+    return f"{column} {cell}".strip() if cell.lstrip("-").isdigit() else cell
 
 
 def _label_width(rows: Rows) -> int:

@@ -13,7 +13,9 @@ from tiny_notebooks import SQUARE, code, contents, keef_report, write_notebook
 
 from keeflib import InputError
 from keeflib._parallel import run_jobs
-from keeflib.reporting._grids import _label_width
+from keeflib.reporting._grids import _label_width, _results
+from keeflib.reporting._publish import store
+from keeflib.reporting.claims import COLUMNS
 
 
 def comparison(folder):
@@ -71,6 +73,21 @@ def test_a_grid_goes_on_past_a_failure_and_resumes(tmp_path):
 )
 def test_rows_are_labelled_by_their_leading_columns(rows, width):
     assert _label_width(rows) == width
+
+
+def test_claims_and_short_tables_are_compared(tmp_path):
+    tables = {
+        "claims.csv": ",".join(COLUMNS) + "\nEq. 1,A gain,equal,0.5,0.61,0.01,,computed,differs,\n",
+        "rms.csv": "lead,pole\n1,0.3\n5,1.9\n",
+        "series.csv": "day,x\n" + "".join(f"{day},0.1\n" for day in range(31)),
+    }
+    store(tmp_path, "case", {".html": ""}, {name: text.encode() for name, text in tables.items()}, {})
+    assert _results(tmp_path / "case") == {
+        "claims: Eq. 1, A gain: ours": "0.61",
+        "claims: Eq. 1, A gain: verdict": "differs",
+        "rms: lead 1: pole": "0.3",
+        "rms: lead 5: pole": "1.9",
+    }
 
 
 @pytest.fixture

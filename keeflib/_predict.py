@@ -80,6 +80,15 @@ def issue_and_forecast(
     return issue, table
 
 
+def with_nutation(table: pd.DataFrame, issue: pd.DataFrame) -> pd.DataFrame:
+    """A forecast with the issue's own predictions of dX and dY, for the formats whose readers expect them."""
+    offsets = issue.filter(regex="^d[xy]_").groupby(issue.mjd.round(2).to_numpy()).last().reindex(table.mjd)
+    if offsets.isna().all(axis=None):
+        return table
+    log.info("dX and dY are not forecast: those written are the source's own.")
+    return table.assign(**offsets.set_index(table.index), nutation_predicted=True)
+
+
 def _day(mjd: float) -> str:
     return str(iso_dates(math.floor(mjd)))
 

@@ -43,7 +43,7 @@ def predict(
     format = formats.output_format(output, format)
     check_outputs(output, plot, [file, model, *(aam or [])])
     issue, table = _predict.issue_and_forecast(file, days, model, follow_bulletin, aam or ())
-    formats.write(table, output, format)
+    formats.write(table if format == "csv" else _predict.with_nutation(table, issue), output, format)
     if plot:
         from keeflib.plots.forecast import plot_forecast
 

@@ -1,7 +1,7 @@
 """The default forecast model: the upgrades that Chin et al. (2009) propose in Sections II.D and VI.
 
-Every number that is not a period of a line or a prior comes from `keef fit`, which sees nothing from
-MJD 60000 on. docs/forecast.md gives the command, and the designs that were tried and left out.
+The noise levels, the couplings and the broad processes' periods and decay times come from `keef fit`, which
+sees nothing from MJD 60000 on. docs/forecast.md gives the command, and the designs that were left out.
 """
 
 from keeflib.earth.models import OP_C, EarthModel
@@ -66,6 +66,6 @@ ADAPTIVE = EarthModel(
     forecast_noise=OP_C.forecast_noise,
     gnss_lod_noise=OP_C.gnss_lod_noise,
     seasonal=None,
-    # Bulletin A states 0.09 mas for its latest days, about three times their error.
+    # Bulletin A states 0.09 mas for its latest days, two to three times the error of the IGS's rapid pole.
     pole_sigma_factor=0.3,
 )

@@ -27,15 +27,14 @@ def ls_ar(issue: pd.DataFrame, days: int = 90, *, history: pd.DataFrame | None =
     differences, with the zonal tides removed. The sigmas are those of the autoregression alone.
     """
     epochs = math.floor(issue_date(issue)) + np.arange(1.0, days + 1)
-    tables = [issue] if history is None else [history[history.mjd < issue.mjd.min()], issue]
     columns = {}
     for axis in "xy":
-        grid, values = _daily(tables, "pole", f"{axis}_mas", epochs)
+        grid, values = _daily(issue, history, "pole", f"{axis}_mas", epochs)
         future, response = _extrapolate(values, len(grid) - len(values), _POLE_PERIODS)
         columns[f"{axis}_mas"] = future[-days:]
         columns[f"{axis}_sigma_mas"] = np.sqrt(np.cumsum(response**2))[-days:]
 
-    grid, values = _daily(tables, "ut1", "ut1_tai_ms", epochs)
+    grid, values = _daily(issue, history, "ut1", "ut1_tai_ms", epochs)
     tides, count = zonal_tides(tt_from_utc(grid))[0], len(values)
     values = values - tides[:count]
     future, response = _extrapolate(np.diff(values), len(grid) - count, _LOD_PERIODS)
@@ -45,12 +44,17 @@ def ls_ar(issue: pd.DataFrame, days: int = 90, *, history: pd.DataFrame | None =
 
 
 def _daily(
-    tables: list[pd.DataFrame], part: str, column: str, epochs: np.ndarray
+    issue: pd.DataFrame, history: pd.DataFrame | None, part: str, column: str, epochs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Every midnight up to the last of `epochs`, and the values on those that are observed."""
-    mjd, values = np.hstack([table[["mjd", column]].to_numpy()[observed(table, part)].T for table in tables])
+    parts = [(issue, observed(issue, part))]
+    if history is not None:
+        parts.insert(0, (history, observed(history, part) & (history.mjd.to_numpy() < issue.mjd.min())))
+    mjd, values = (
+        np.hstack([table[key].to_numpy()[rows] for table, rows in parts]) for key in ("mjd", column)
+    )
     if not len(mjd) or mjd[-1] - mjd[0] < _LEAST_DAYS:
-        name = tables[-1].attrs.get("name", "the table")
+        name = issue.attrs.get("name", "the table")
         raise InputError(f"LS+AR needs two years of observed pole and UT1 up to the end of {name}.")
     grid = np.arange(max(math.ceil(mjd[0]), math.floor(mjd[-1]) - _WINDOW_DAYS), epochs[-1] + 1)
     return grid, np.interp(grid[grid <= mjd[-1]], mjd, values)

@@ -180,7 +180,7 @@ def checked_days(days: object) -> int:
     """A forecast's horizon, or an error that says what one is."""
     if isinstance(days, bool) or not isinstance(days, Real) or days not in range(1, _MOST_DAYS + 1):
         raise InputError(f"days is {days!r}. Give a whole number from 1 to {_MOST_DAYS}.")
-    return math.floor(days)
+    return int(float(days))
 
 
 def _variances(table: pd.DataFrame) -> dict[tuple[str, str], np.ndarray]:

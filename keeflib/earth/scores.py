@@ -43,7 +43,7 @@ def scoreboard(errors: pd.DataFrame, leads: Sequence[int] | None = LEADS) -> pd.
         )
     index = pd.MultiIndex.from_product([models, dates, chosen], names=["model", "issue_mjd", "lead_days"])
     grid = errors.set_index(index.names).reindex(index)
-    shape, draws, base = (*map(len, (models, dates, chosen)), -1), _resample(dates), models.index(reference)
+    shape, draws, base = (*index.levshape, -1), _resample(dates), models.index(reference)
 
     parts = []
     for quantity, (unit, error_columns, sigma_columns) in _QUANTITIES.items():

@@ -202,7 +202,7 @@ def _only(linear: LinearModel, states: Sequence[str]) -> LinearModel:
 
 
 def _parameters(model: EarthModel, lists: Sequence[str]) -> dict[_Key, float]:
-    found = {}
+    found: dict[_Key, float] = {}
     for process in (process for part in lists for process in getattr(model, part)):
         if not isinstance(process, Constant) and process.psd > 0:
             line = hasattr(process, "period_days") and process.decay_days >= _LINE_DECAY_DAYS

@@ -77,7 +77,7 @@ def plot_scoreboard(board: pd.DataFrame, *, data: str) -> Figure:
     """RMS error over the reference's, by lead, with the bootstrap's 95% band. Above 1 the reference wins."""
     reference = board.reference.iloc[0]
     against = _TITLES[reference]
-    fig, axes = _lines_by_lead(board[board.model != reference], "ratio", data)
+    fig, axes = _lines_by_lead(board[board.model != reference], "ratio", f"{data}. Bands: 95% bootstrap")
     for ax in axes:
         ax.set_yscale("log")
         low, high = ax.get_ylim()
@@ -142,7 +142,7 @@ def _path_and_series(data: str) -> tuple[Figure, tuple[Axes, Axes, Axes]]:
         ax.remove()
     axes[0, 1].sharex(axes[1, 1])
     axes[0, 1].tick_params(labelbottom=False)
-    return fig, (fig.add_subplot(grid[:, 0]), *axes[:, 1])
+    return fig, (fig.add_subplot(grid[:, 0]), axes[0, 1], axes[1, 1])
 
 
 def _legend(fig: Figure, source: Axes, *, columns: int) -> None:

@@ -1,6 +1,10 @@
 import io
+import os
+import signal
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -61,6 +65,7 @@ def test_predict_writes_a_finals_file_and_a_figure_from_a_model_file(daily, tmp_
     np.testing.assert_allclose(
         keeflib.read(out)[VALUES], keeflib.predict(daily, model="op-c")[VALUES], atol=1e-3
     )
+    assert (keeflib.read(out).dx_mas == 0.25).all()
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
@@ -115,3 +120,34 @@ def test_fit_writes_a_model_file(tmp_path):
     keef("fit", series, "--model", tmp_path / "same.toml", "--iterations", 3, "-o", tmp_path / "new.toml")
     fitted = load_model(tmp_path / "new.toml")
     assert fitted.name == "op-c-fitted" and fitted.chi1[0].psd != OP_C.chi1[0].psd
+
+
+def test_a_hindcast_on_a_cluster_survives_a_killed_worker(folder, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    arguments = ["hindcast", folder, "--model", "op-a", "--model", "op-c", "--lead", 5]
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path / "workers"}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        ids = client.run(os.getpid)
+        running = pool.submit(keef, *arguments, "--scheduler", cluster.scheduler_address)
+        while not (busy := [worker for worker, tasks in client.processing().items() if tasks]):
+            assert not running.done(), running.result()
+            time.sleep(0.02)
+        os.kill(ids[busy[0]], signal.SIGKILL)
+        spread = running.result()
+    assert spread == keef(*arguments)
+
+
+def test_the_real_issues(third_party):
+    options = ["--model", "op-c", "--model", "adaptive"]
+    board = csv(keef("hindcast", third_party("bulletin_a"), *options))
+    assert (board["count"] == 132).all()
+    board = board.set_index(["quantity", "model", "lead_days"]).sort_index()
+    # From an independent implementation of OP-C, on the same issues.
+    np.testing.assert_allclose(board.rms["pole", "op-c"][[5, 10, 30]], [3.19, 6.70, 21.0], rtol=0.02)
+    np.testing.assert_allclose(board.rms["ut1", "op-c"][[5, 10, 30]], [0.55, 1.30, 5.3], rtol=0.02)
+    assert (board.ratio["pole", "adaptive"] < 0.96).all()
+    assert (board.ratio["ut1", "adaptive"][[30, 60, 90]] < 1).all()

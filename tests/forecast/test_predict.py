@@ -220,3 +220,9 @@ def test_the_callers_table_is_left_alone():
     assert len(keeflib.predict(given, 3, replace(OP_C, name="mine"))) == 3
     assert_frame_equal(given, before)
     assert not given.attrs
+
+
+def test_a_long_horizon_has_finite_sigmas_and_warns_of_leap_seconds(caplog):
+    table = keeflib.predict(issue(57000), 3660)
+    assert np.isfinite(table.select_dtypes("number")).all(axis=None)
+    assert "No leap second is assumed" in caplog.text

@@ -7,7 +7,7 @@ import pandas as pd
 
 from keeflib.earth.measurements import Measurements
 from keeflib.earth.models import EarthModel
-from keeflib.earth.seasonal import GFZ_AAM, NCEP_ANALYSIS, NCEP_FORECAST, Seasonal
+from keeflib.earth.seasonal import GFZ_AAM, NCEP_ANALYSIS, NCEP_FORECAST
 from keeflib.errors import InputError
 
 __all__ = ["LEAD_CORRELATION_DAYS", "NOMINAL_LEAD_DAYS", "aam_measurements"]
@@ -27,7 +27,6 @@ def aam_measurements(
     name: str,
     *,
     leads: Sequence[float] | None = None,
-    seasonal: Seasonal | None = None,
 ) -> list[Measurements]:
     """The analyses under `name` (Eqs 12, 15) and the forecasts under `name + " forecast"` (Eqs 13, 16).
 
@@ -44,12 +43,10 @@ def aam_measurements(
         )
     frame["aam_sigma_ms"] = frame.aam_sigma_ms.where(frame.aam_sigma_ms > 0, _SIGMA_MS)
     if model.seasonal is not None:
-        if seasonal is None and "chi3_motion_ms" in table:  # Only GFZ's files split mass from motion.
-            seasonal = GFZ_AAM
+        gfz = "chi3_motion_ms" in table  # Only GFZ's files split mass from motion.
+        analysis, forecast = (GFZ_AAM, GFZ_AAM) if gfz else (NCEP_ANALYSIS, NCEP_FORECAST)
         frame["aam_ms"] -= np.where(
-            frame.lead_days == 0,
-            (seasonal or NCEP_ANALYSIS).lod_ms(frame.mjd),
-            (seasonal or NCEP_FORECAST).lod_ms(frame.mjd),
+            frame.lead_days == 0, analysis.lod_ms(frame.mjd), forecast.lod_ms(frame.mjd)
         )
     analyses, forecasts = frame[frame.lead_days == 0], frame[frame.lead_days > 0]
     if leads is not None and len(forecasts):

@@ -12,7 +12,6 @@ from keeflib.earth.aam import aam_measurements
 from keeflib.earth.geometry import MAS_PER_MS, baseline_rows, station_rows
 from keeflib.earth.measurements import Measurements
 from keeflib.earth.models import EarthModel
-from keeflib.earth.seasonal import Seasonal
 from keeflib.errors import InputError
 from keeflib.estimation import Observations, merge
 
@@ -56,12 +55,9 @@ def observations(
     name: str | None = None,
     quantities: Collection[str] | None = None,
     leads: Sequence[float] | None = None,
-    aam_seasonal: Seasonal | None = None,
 ) -> Observations:
     """Everything that `measurements` finds in a table, ready for the filter. Finding nothing is an error."""
-    found = measurements(
-        table, model, name=name, quantities=quantities, leads=leads, aam_seasonal=aam_seasonal
-    )
+    found = measurements(table, model, name=name, quantities=quantities, leads=leads)
     if not found:
         raise InputError(
             f"{name or table.attrs.get('name', 'The table')} holds no measurement that {model.name} can use."
@@ -76,7 +72,6 @@ def measurements(
     name: str | None = None,
     quantities: Collection[str] | None = None,
     leads: Sequence[float] | None = None,
-    aam_seasonal: Seasonal | None = None,
 ) -> list[Measurements]:
     """The measurements in a table, less tides and seasonal terms, and without its predictions.
 
@@ -87,8 +82,7 @@ def measurements(
     would count the same data twice: pole rates in a series that has the pole, and, in a combined product (one
     with no technique), LOD in a row that has UT1. GNSS UT1 is never used, since it is no measurement.
 
-    `leads` chooses AAM forecasts by their lead in days. `aam_seasonal` replaces the seasonal terms taken
-    from AAM, which are GFZ's for its files and otherwise those of Table 4.
+    `leads` chooses AAM forecasts by their lead in days.
     """
     name = name or str(table.attrs.get("name", "series"))
     if unknown := set(quantities or ()) - set(QUANTITIES):
@@ -105,7 +99,7 @@ def measurements(
             found.append(geodetic)
             label += " aam"
         if "aam_ms" in part and part.aam_ms.notna().any():
-            found += aam_measurements(part, model, label, leads=leads, seasonal=aam_seasonal)
+            found += aam_measurements(part, model, label, leads=leads)
     return found
 
 

@@ -58,9 +58,12 @@ class Run:
                 cell.update(outputs=[], execution_count=None)
                 if "interactive" in tags and "nbval-ignore-output" not in tags:
                     tags.append("nbval-ignore-output")
+            folded = is_folded(cell)
             cell.metadata = NotebookNode({"tags": tags} if tags else {})
             if "solution" in tags:
                 cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
+            elif folded:
+                cell.metadata["jupyter"] = {"source_hidden": True}
             cells.append(cell)
             if "parameters" in tags and self.values:
                 metadata = {"tags": ["injected-parameters"]}
@@ -76,6 +79,11 @@ class Run:
 
 def tagged(cell: NotebookNode, tag: str) -> bool:
     return tag in cell.metadata.get("tags", ())
+
+
+def is_folded(cell: NotebookNode) -> bool:
+    """Whether the cell's input was collapsed in JupyterLab."""
+    return bool(cell.metadata.get("jupyter", {}).get("source_hidden"))
 
 
 def assignments(values: Mapping[str, Any]) -> str:

@@ -11,7 +11,7 @@ import jinja2
 from nbconvert.filters import strip_ansi
 from nbformat import NotebookNode
 
-from keeflib.reporting._catalogue import Run, tagged
+from keeflib.reporting._catalogue import Run, is_folded, tagged
 from keeflib.reporting._markdown import to_html, to_inline_html
 from keeflib.reporting._parameters import as_text
 from keeflib.reporting.claims import claims_html, tally
@@ -67,6 +67,7 @@ def _cell(cell: NotebookNode) -> dict[str, Any]:
         "prose": to_html(cell.source, cell.get("attachments")) if cell.cell_type == "markdown" else "",
         "parameters": tagged(cell, "parameters"),
         "code": to_html(f"``````````python\n{cell.source}\n``````````") if is_code else "",
+        "folded": is_folded(cell) and not tagged(cell, "solution"),
         "outputs": [_output(output) for output in cell.get("outputs", ())],
     }
 

@@ -168,9 +168,11 @@ def test_the_index_outlives_a_table_that_a_spreadsheet_saved(project):
 
 
 def test_pages(project, monkeypatch):
+    drawing = code(FIGURE, "thumbnail")
+    drawing.metadata["jupyter"] = {"source_hidden": True}
     write_notebook(
         project / "notebooks/lessons/<script> #1.ipynb",
-        code(FIGURE, "thumbnail"),
+        drawing,
         code("from ipywidgets import interact\ninteract(lambda slider=1: print(slider));", "interactive"),
         markdown("Because $x^2$.", "solution"),
         code("print(6 * 7)", "solution"),
@@ -184,6 +186,7 @@ def test_pages(project, monkeypatch):
         assert "<script" not in text and "On &lt;script&gt;" in text and "http" not in text.split("<body>")[1]
     assert "data:image/png" in page and "slider" not in page
     assert re.search(r'<details class="solution">.*<math.*>42\n</pre>\s*</details>', page, re.DOTALL)
+    assert page.count('<details class="code">') == page.count('<details class="code" open>') == 1
     assert "model_id" not in (out / "lessons/<script> #1.ipynb").read_text()
     assert 'src="lessons/%3Cscript%3E%20%231/thumbnail.png"' in index
     assert index.count("Eq. 9") == 2 and "1 reproduced" in index and "1 differs" in index

@@ -42,8 +42,10 @@ def cggtts(tracks, lab="LABA", receiver="RX 1", version="2E"):
     titles = TITLES.replace("SAT", "PRN").replace("SYS", "GPS") + " CK" if old else TITLES + " FR HC FRC CK"
     rows = []
     for satellite, mjd, start, value, *signal in tracks:
-        row = f"{satellite:>3} FF {mjd} {start:06d}  780 451 1234    +1234567    +12 {value:>11}     +3   21 042"
-        row += "  101   +2  150   -4 " + ("" if old else f" 0  0 {(signal or ['L3P'])[0]:>3} ")
+        row = f"{satellite:>3} FF {mjd} {start:06d}  780 451 1234    +1234567    +12 {value:>11}"
+        row += "     +3   21 042  101   +2  150   -4 " + (
+            "" if old else f" 0  0 {(signal or ['L3P'])[0]:>3} "
+        )
         rows.append(f"{row}{sum(row.encode()) % 256:02X}")
     return "\n".join([*header, "", titles, UNITS, *rows]) + "\n"
 

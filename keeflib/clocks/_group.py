@@ -32,7 +32,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Group:
-    """`estimate` is of each clock minus the anchor, and includes every epoch of the grid that it was given."""
+    """`estimate` is of each clock minus the anchor, and its epochs include the grid asked for."""
 
     network: Network
     noise: Noise

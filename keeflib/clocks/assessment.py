@@ -15,6 +15,7 @@ DSN_LIMITS = {"offset_ns": 10_000.0, "rate": 1e-12, "offset_sigma_ns": 1_000.0, 
 """Clements et al. 1989, Sect. I: how close to UTC(NIST) a complex's clock must stay, and how well known."""
 
 _FOLDS = 3
+_BLOCK = 8
 
 
 def against_limits(solution: Solution, leads: Sequence[float] = (30, 60, 90)) -> pd.DataFrame:
@@ -53,16 +54,29 @@ def link_stability(solution: Solution, kind: str = "overlapping", *, smoothed: b
     kept = solution.measurements[~solution.measurements.rejected]
     for link, rows in kept.groupby(["station", "against"], sort=False):
         phase = (rows.difference_ns - rows.bias_ns - smoothed * rows.residual_ns).groupby(rows.mjd).mean()
-        t = phase.index.to_numpy()
-        # Tracks at scattered times would leave a grid at their median spacing mostly empty.
-        spacings = np.diff(t) if len(t) > 1 else np.ones(1)
-        low, middle, high = np.quantile(spacings, [0.25, 0.5, 0.75], method="lower")
-        interval = middle if high < 1.5 * low else np.quantile(spacings, 0.9, method="lower")
-        steps = solution.steps.mjd[solution.steps.station.isin(link)]
-        table = deviation(t, phase / NS_PER_DAY, kind, interval=float(interval), breaks=steps)
+        steps = solution.steps.mjd[solution.steps.station.isin(link)].sort_values().to_numpy()
+        table = _deviation(phase.index.to_numpy(), phase.to_numpy() / NS_PER_DAY, kind, steps)
         parts.append(table.rename(columns={"tau": "tau_days"}).assign(link=" - ".join(link)))
     table = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
     return table[["link", *table.columns[:-1]]]
+
+
+def _deviation(t: np.ndarray, phase: np.ndarray, kind: str, steps: np.ndarray) -> pd.DataFrame:
+    spacings = np.diff(t) if len(t) > 1 else np.ones(1)
+    low, middle, high, wide = np.quantile(spacings, [0.25, 0.5, 0.75, 0.9], method="lower")
+    # Tracks at scattered times would leave a grid at their median spacing mostly empty.
+    interval = float(middle if high < 1.5 * low else wide)
+    table = deviation(t, phase, kind, interval=interval, breaks=steps)
+    if kind != "modified" or table.empty:
+        return table
+    # A modified term needs an unbroken run, and the CGGTTS schedule skips a slot every day. But its terms are
+    # made of means, so those of blocks that are nearly full carry it to longer averaging times.
+    block = np.rint((t - t[0]) / interval) // _BLOCK
+    blocks = pd.DataFrame({"t": t, "phase": phase}).groupby([np.searchsorted(steps, t), block])
+    means = blocks.mean()[blocks.size() >= 0.75 * _BLOCK]
+    longer = deviation(means.t, means.phase, kind, interval=_BLOCK * interval, breaks=steps)
+    longer = longer[longer.tau > 1.5 * table.tau.max()]
+    return pd.concat([table, longer], ignore_index=True) if len(longer) else table
 
 
 def withhold(measurements: pd.DataFrame, days: float = 6.0) -> pd.DataFrame:

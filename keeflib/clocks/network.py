@@ -50,7 +50,7 @@ class ClockNoise:
         _check_levels(self)
 
     def allan_deviation(self, tau_days: _Array) -> _Array:
-        """As fractional frequency. Random-run noise has no Allan variance; its Hadamard variance stands in."""
+        """As fractional frequency. Random-run noise has no Allan variance, so Hadamard's stands in."""
         q1, q2, q3 = astuple(self)
         return np.sqrt(q1 / tau_days + q2 * tau_days / 3 + 11 * q3 * tau_days**3 / 120) / NS_PER_DAY
 
@@ -222,7 +222,7 @@ class Network:
         return flags
 
     def explained(self, estimate: Estimate) -> tuple[_Array, _Array]:
-        """The clocks' part and the bias's part of each row, from an estimate whose sorted epochs hold ours."""
+        """The clocks' part and the bias's part of each row, from an estimate whose epochs include ours."""
         clocks, biases = np.zeros((2, len(self._mjd)))
         for link, members in self._members.items():
             at = np.searchsorted(estimate.epochs, self.epochs[members])

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from keeflib.clocks.measurements import Link
-from keeflib.clocks.network import ClockNoise, LinkNoise, Network, Noise, Step, affordable_batch
+from keeflib.clocks.measurements import NS_PER_DAY, Link
+from keeflib.clocks.network import ClockNoise, LinkNoise, Network, Noise, Step
 from keeflib.clocks.screening import untypical
 from keeflib.estimation import Estimate, LinearModel, Observations, fit
 
@@ -17,7 +17,7 @@ FEWEST_EPOCHS = 10
 
 _QUIETEST_NS = 1e-3
 _SCATTER_UNKNOWN_NS = 10.0
-_FIT_EPOCHS_BY_STATES_SQUARED = 1e5
+_FIT_EPOCHS_BY_STATES_SQUARED = 200_000
 
 _Ranges = dict[tuple[str | Link, str], tuple[float, float, float]]
 """For a clock or link and one of its levels: the least value, the start of the search, and the greatest."""
@@ -87,11 +87,23 @@ def fit_clocks(
     points: pd.DataFrame, reference: str, noise: Noise, steps: Sequence[Step], held: Collection[str | Link]
 ) -> Noise:
     """The noise of several clocks, fitted together on the whole network with the links' sigmas held."""
-    most = _FIT_EPOCHS_BY_STATES_SQUARED / (3 * len(noise.clocks) + 3) ** 2
-    network = Network(
-        points, reference, steps=steps, batch_days=affordable_batch(points.mjd.to_numpy(), most)
+    # To be quick, batch as far as the clocks' noise within a batch is negligible, and then skip epochs.
+    # Longer batches would pass white frequency noise off as a random walk of the rate.
+    weight = sum(
+        rows["count"].sum() / noise.links[link].sigma_ns ** 2
+        for link, rows in points.groupby(["station", "against"])
     )
-    ranges = {}
+    weight_a_day = weight / len(noise.clocks) / max(np.ptp(points.mjd), 1.0)
+    batches = np.array([1 / 24, 1 / 8, 1 / 4, 1 / 2])
+    wander = np.max(
+        [(level.allan_deviation(batches) * NS_PER_DAY * batches) ** 2 for level in noise.clocks.values()], 0
+    )
+    batch = float(batches[wander * weight_a_day * batches < 0.25].max(initial=0.0))
+    epoch = np.unique(points.mjd // batch if batch else points.mjd, return_inverse=True)[1]
+    most = _FIT_EPOCHS_BY_STATES_SQUARED // (3 * len(noise.clocks) + 3) ** 2 + 100
+    points = points[epoch % (1 + epoch.max() // most) == 0]
+    network = Network(points, reference, steps=steps, batch_days=batch)
+    ranges: _Ranges = {}
     for name in network.stations:
         rows = points[(points.station == name) | (points.against == name)]
         if name not in held and rows.mjd.nunique() >= FEWEST_EPOCHS:

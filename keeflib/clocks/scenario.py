@@ -49,7 +49,7 @@ _ADJUSTMENTS = tuple(Step(name, 47130.0, rate=-5e-13) for name in ("California",
 
 @dataclass(frozen=True)
 class Scenario:
-    """Simulated `measurements`, each marked `outlier`, `poor` or neither, and the daily `truth` behind them."""
+    """Simulated `measurements`, some marked `outlier` or `poor`, and the daily `truth` behind them."""
 
     measurements: pd.DataFrame
     truth: pd.DataFrame

@@ -20,6 +20,7 @@ JUST_BEFORE_DAYS = 1e-7
 _RUN = 3  # Refusals in a row on one link that call for the test, and that a step must cure.
 # In epochs of each link: the history that a trial starts from, its look past a run, and a stride of the scan.
 _WARM_UP, _HORIZON, _STRIDE = 60, 12, 1000
+_OLDER = (_WARM_UP * 1.15 ** np.arange(1, 50)).astype(int)
 
 _Flags = NDArray[np.bool_]
 
@@ -141,9 +142,16 @@ class _Scan:
     outlier: _Flags
 
     def refusals(self, start: int, end: int, trial: Sequence[Step] = ()) -> _Flags:
-        """What the editor makes of the points from `start` to `end`, given each link's recent good ones."""
+        """What the editor makes of the points from `start` to `end`, given good ones before them."""
         good = np.flatnonzero(~self.outlier[:start])
-        history = [good[self.link[good] == each][-_WARM_UP:] for each in range(self.link.max() + 1)]
+        dates = sorted(step.mjd for step in self.steps if step.mjd < self.points.mjd.iloc[start])
+        since = self.points.mjd.searchsorted(dates[-3]) if len(dates) >= 3 else 0
+        history = []
+        for each in range(self.link.max() + 1):
+            own = good[self.link[good] == each]
+            # A few older points fix the rate and drift, without which anything could follow a long gap.
+            older = own[-_OLDER[len(own) >= _OLDER]]
+            history += [own[-_WARM_UP:], older[older >= since]]
         window = self.points.iloc[np.sort(np.concatenate([*history, np.arange(start, end)]))]
         first, last = window.mjd.iloc[[0, -1]]
         steps = [step for step in (*self.steps, *trial) if first < step.mjd <= last]

@@ -20,7 +20,9 @@ _log = logging.getLogger(__name__)
 
 READERS = {"cggtts": cggtts, "common-view-csv": common_view_csv, "tempo2": tempo2}
 
-_FORMATS = "CGGTTS, tempo2 .clk (whose first line is `# FROM TO`), and CSV titled pair, satellite, mjd, difference_ns"
+_FORMATS = (
+    "CGGTTS, tempo2 .clk (opening with `# FROM TO`), and CSV titled pair, satellite, mjd, difference_ns"
+)
 _BIPM_NAME = re.compile(r"[A-Z][SMZ](\w{4})\d\d\.\d{3}", re.IGNORECASE)
 _TRACK = ["start_mjd", "satellite", "signal"]
 
@@ -74,7 +76,9 @@ def _file(path: Path, *, named: bool = True) -> pd.DataFrame | None:
         text = load(path)
         reader = next((reader for reader in READERS.values() if reader.recognises(text)), None)
         if reader is None:
-            raise InputError(f"{path} is no clock file. keeflib reads {_FORMATS}.")
+            raise InputError(
+                f"{path} is {'no clock file' if text.lines else 'empty'}. keeflib reads {_FORMATS}."
+            )
     except InputError as error:
         if named:
             raise

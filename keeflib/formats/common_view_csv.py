@@ -1,5 +1,6 @@
 """A CSV of clock differences: pair, satellite, epoch and difference."""
 
+import logging
 import re
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 from keeflib.errors import InputError
 from keeflib.formats._sheet import EPOCH_TITLES, Sheet, find_header, find_sheet
 from keeflib.formats._text import Array, Text, quoted
+
+_log = logging.getLogger(__name__)
 
 _NS_IN = {"": 1.0, "_ns": 1.0, "_0_1_ns": 0.1, "_ps": 1e-3, "_us": 1e3, "_ms": 1e6, "_s": 1e9}
 _TWO_COLUMNS = (("station", "against"), ("station_a", "station_b"), ("station1", "station2"))
@@ -67,6 +70,12 @@ def _epochs(sheet: Sheet) -> Array:
     title = next((title for title in ("epoch_mjd", "epoch") if title in sheet.titles), None)
     if title and "mjd" not in sheet.titles and re.fullmatch(r"[456]\d{4}([.,]\d*)?", sheet.strings(title)[0]):
         sheet.titles[sheet.titles.index(title)] = "mjd"
+        if title == "epoch" and sheet.numbers("mjd")[0] < 50_000:
+            _log.warning(
+                "%s: the epochs are taken as MJDs, before 1996. If they are a spreadsheet's day numbers, "
+                "save them as dates; if not, title the column mjd.",
+                sheet.text.name,
+            )
     mjd = sheet.epochs()
     for title in set(_SECONDS) & set(sheet.titles):
         seconds = sheet.numbers(title)
@@ -89,6 +98,9 @@ def _pairs(sheet: Sheet) -> list[tuple[str, ...]]:
         ]
     spelling: dict[str, str] = {}
     for row, pair in enumerate(pairs):
+        pair = tuple(name.strip("\0 ") for name in pair)
+        if not "".join(pair).replace("\u200d", "").isprintable():
+            raise sheet.error(row, f"the pair {quoted('-'.join(pair))} holds a control character. Remove it.")
         if len(pair) != 2 or not all(pair) or pair[0].casefold() == pair[1].casefold():
             raise sheet.error(
                 row,

@@ -54,7 +54,8 @@ def deviation(
     longest = max(map(len, pieces), default=0)
     rows = []
     alpha = 0
-    for m in sorted(map(int, factors)) if factors is not None else 2 ** np.arange(longest.bit_length()):
+    octaves = [2**power for power in range(longest.bit_length())]
+    for m in octaves if factors is None else sorted(map(int, factors)):
         # One record, with gaps between the pieces too wide for any term, keeps the terms apart.
         parts = [_reduced(piece, kind, m) for piece in pieces if len(piece) > 2 * m]
         lag = 1 if kind in ("allan", "hadamard") else m

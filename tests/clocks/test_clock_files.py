@@ -134,12 +134,18 @@ def test_ways_of_saving(read, content, resave):
         (cggtts([("X05", 60000, 1000, "+1")]), "line 10: the satellite"),
         (cggtts(TRACKS)[:100], "no line of titles"),
         ("<html>Not found</html>", "no clock file"),
-        ("", "no clock file"),
+        ("", "is empty"),
+        (CSV.replace("A-C", "A-C\tnew"), "line 3: the pair .* control character"),
     ],
 )
 def test_damage_is_named(tmp_path, content, message):
     with pytest.raises(InputError, match=f"bad.txt.*{message}"):
         read_clocks(save(tmp_path / "bad.txt", content))
+
+
+def test_an_epoch_that_could_be_a_spreadsheets_day_number_is_not_taken_silently(read, caplog):
+    assert read(CSV.replace("mjd", "epoch").replace("60000", "47000")).mjd[0] == 47000.25
+    assert "spreadsheet's day numbers" in caplog.text
 
 
 def test_a_folder_may_hold_other_files_and_days_without_tracks(tmp_path, caplog):

@@ -217,6 +217,24 @@ def test_smoothing_lowers_the_short_term_deviation_below_the_clocks():
     assert smoothed[5] == pytest.approx(measured[5], rel=0.05)
 
 
+def test_the_modified_deviation_goes_past_a_slot_missed_every_day():
+    table = clock(3000)
+    whole, holed = (
+        link_stability(solve(rows, **KNOWN), "modified").set_index("tau_days").deviation
+        for rows in (table, table[table.index % 90 != 89])
+    )
+    np.testing.assert_allclose(holed[[32, 64, 128]], whole[[32, 64, 128]], rtol=0.03)
+
+
+def test_a_step_in_a_gap_far_longer_than_the_spacing_is_found():
+    rng = np.random.default_rng(6)
+    t = 60000 + np.arange(4000) / 100
+    table = pd.DataFrame({"mjd": t, "station": "A", "against": "REF", "difference_ns": rng.normal(size=4000)})
+    table = table[~table.mjd.between(60020, 60026)]
+    table["difference_ns"] += 1000 * (table.mjd > 60023)
+    assert solve(table, **KNOWN).steps.offset_ns.tolist() == pytest.approx([1000], abs=20)
+
+
 def test_withheld_values_never_inform_their_own_estimates():
     table = clock(48)
     before = withhold(table)
@@ -286,3 +304,17 @@ def test_one_bad_satellite_does_not_cost_its_epoch():
         table, clock_noise={"A": ClockNoise(white_fm=2)}, link_noise=LinkNoise(sigma_ns=1)
     ).measurements
     assert used[used.rejected][["mjd", "satellite"]].to_numpy().tolist() == [[60020, "P"]]
+
+
+def test_dense_tracks_in_a_mesh_do_not_turn_white_frequency_noise_into_a_random_walk():
+    rng = np.random.default_rng(7)
+    t = 60000 + np.arange(3600) / 90
+    phase = {name: rng.normal(0, np.sqrt(9 / 90), len(t)).cumsum() for name in "AB"} | {"REF": 0}
+    table = pd.concat(
+        pd.DataFrame({"mjd": t, "station": a, "against": b, "difference_ns": phase[a] - phase[b]})
+        for a, b in (("A", "REF"), ("B", "REF"), ("A", "B"))
+    )
+    table["difference_ns"] += rng.normal(0, 0.5, len(table))
+    for level in solve(table, link_noise=LinkNoise(sigma_ns=0.5)).noise.clocks.values():
+        assert level.white_fm == pytest.approx(9, rel=0.25)
+        assert level.random_walk_fm < 1

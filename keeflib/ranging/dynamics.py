@@ -7,6 +7,7 @@ from numba import njit
 from scipy.interpolate import CubicSpline
 
 from keeflib.estimation.extended import System
+from keeflib.estimation.jit import cached
 from keeflib.ranging._vectors import Vector, cross, dot, mix, row, take
 from keeflib.ranging.state import (
     ATTITUDE,
@@ -64,7 +65,7 @@ def make_system(
     return System(_derivative, np.diag(density), min(max_step, correlation_days * DAY / 4), constants)
 
 
-@njit(cache=True)
+@njit
 def _tabulated(time: float, constants: Array, which: int) -> Vector:
     """The Sun (0), the Moon (1) or the known acceleration (2)."""
     piece = max(0, min(int(time / KNOT_S), (len(constants) - _HEADER) // 36 - 1))
@@ -75,7 +76,7 @@ def _tabulated(time: float, constants: Array, which: int) -> Vector:
     return value
 
 
-@njit(cache=True)
+@njit
 def _attract(gm: float, offset: Vector, rate: Array, jacobian: Array) -> None:
     """Add the pull of a point mass from which the satellite lies at `offset`."""
     square = dot(offset, offset)
@@ -86,7 +87,7 @@ def _attract(gm: float, offset: Vector, rate: Array, jacobian: Array) -> None:
             jacobian[VELOCITY + i, POSITION + j] += pull * (3 * offset[i] * offset[j] / square - (i == j))
 
 
-@njit(cache=True)
+@njit
 def _gravity(state: Array, axes: Array, rate: Array, jacobian: Array) -> None:
     """Add the Earth's field, whose bulge lies about the Earth-fixed z axis, wherever that points."""
     r, pole = take(state, POSITION), row(axes, 2)
@@ -118,7 +119,7 @@ def _gravity(state: Array, axes: Array, rate: Array, jacobian: Array) -> None:
             jacobian[VELOCITY + i, ATTITUDE + j] = size * MAS * change
 
 
-@njit(cache=True)
+@njit
 def _third_body(
     gm: float, body: Vector, state: Array, matrix: Array, axes: Array, rate: Array, jacobian: Array
 ) -> None:
@@ -140,7 +141,7 @@ def _third_body(
         jacobian[WOBBLE + 1, ATTITUDE + j] -= torque * (dx * z + x * dz)
 
 
-@njit(cache=True)
+@njit
 def _rotation(state: Array, matrix: Array, axes: Array, rate: Array, jacobian: Array) -> None:
     """Add the kinematics of the three angles and Euler's free equations, both exact."""
     m1, m2, m3 = take(state, WOBBLE)
@@ -167,7 +168,7 @@ def _rotation(state: Array, matrix: Array, axes: Array, rate: Array, jacobian: A
     jacobian[WOBBLE + 1, WOBBLE], jacobian[WOBBLE + 1, WOBBLE + 2] = frequency, CHANDLER * m1 * MAS
 
 
-@njit(cache=True)
+@cached
 def _derivative(time: float, state: Array, constants: Array) -> tuple[Array, Array]:
     start_angle, decay, sun_and_moon = constants[0], constants[1], constants[2]
     rate, jacobian = np.zeros(SIZE), np.zeros((SIZE, SIZE))

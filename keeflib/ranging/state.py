@@ -9,7 +9,8 @@ small number that keeps its digits. Time is in seconds.
 import math
 
 import numpy as np
-from numba import njit
+
+from keeflib.estimation.jit import cached
 
 Array = np.ndarray
 
@@ -28,7 +29,7 @@ PARAMETERS = 15  # corrections to GM and J2, in parts per billion
 SIZE = 17
 
 
-@njit(cache=True)
+@cached
 def attitude(time: float, state: Array, start_angle: float) -> tuple[Array, Array]:
     """S, and as rows the inertial axes about which a, b and u turn the Earth."""
     a, b = state[ATTITUDE] * MAS, state[ATTITUDE + 1] * MAS

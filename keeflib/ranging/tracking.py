@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import erfa
 import numpy as np
-from numba import njit
 
 from keeflib.errors import InputError
+from keeflib.estimation.jit import cached
 from keeflib.ranging._vectors import cross, dot, mix, row, take, to_inertial
 from keeflib.ranging.state import ATTITUDE, MAS, POSITION, SIZE, SPIN, VELOCITY, WOBBLE, Array, attitude
 
@@ -72,7 +72,7 @@ def number_passes(visible: Array) -> Array:
     return np.maximum.accumulate(np.cumsum(rises).reshape(rises.shape) * rises, axis=0) * visible
 
 
-@njit(cache=True)
+@cached
 def measure(time: float, state: Array, start_angle: float, sites: Array) -> tuple[Array, Array]:
     """Range (m) and range rate (m/s) from each site in turn, and their Jacobian."""
     matrix, axes = attitude(time, state, start_angle)

@@ -18,6 +18,7 @@ from scipy.linalg import lapack
 
 from keeflib.errors import InputError
 from keeflib.estimation._checks import covariance_matrix, epoch_array, finite_array, positive
+from keeflib.estimation.jit import cached
 
 __all__ = ["ExtendedEstimate", "System", "propagate", "run_extended_filter"]
 
@@ -50,7 +51,7 @@ class System:
 
 @dataclass(frozen=True, eq=False)
 class ExtendedEstimate:
-    """The state after each epoch's observations."""
+    """The state at each epoch, from the observations up to it or, if smoothed, from them all."""
 
     mean: Array  # (N, n)
     root: Array  # (N, n, n), lower triangular; the covariance is root @ root.T
@@ -77,12 +78,14 @@ def run_extended_filter(
     mean: ArrayLike,
     covariance: ArrayLike,
     rectify: bool = True,
+    smooth: bool = False,
 ) -> ExtendedEstimate:
     """Filter `values` (N, m), whose errors are independent. NaN marks an absent value.
 
     `measure(k, state)` returns the m values expected at epoch k and their Jacobian (m, n). `mean` and
     `covariance` are the prior at the first epoch; a state of zero variance is held fixed. With `rectify` the
     reference trajectory restarts from each estimate; without, it stays the one that the prior mean starts.
+    With `smooth` a sweep back along the same linearisation gives each epoch the later observations too.
 
     The covariance obeys dP/dt = A P + P A' + Q. Its solution is Phi P Phi' + N, where N solves the same
     equation from zero. Phi and N are integrated beside the reference, and P is kept as a square root.
@@ -97,6 +100,7 @@ def run_extended_filter(
     deviation = np.zeros(n)
     means, roots = np.empty((len(times), n)), np.empty((len(times), n, n))
     normalised = np.full(observed.shape, np.nan)
+    links = []
     for k, present in enumerate(~np.isnan(observed)):
         if k:
             states, transitions, noises = integrate(reference, times[k - 1 : k + 1], noisy)
@@ -104,14 +108,18 @@ def run_extended_filter(
             if noisy:
                 variances = np.einsum("ij,ij->i", root, root) + np.abs(noises[1].diagonal())
                 root = np.hstack([root, _root(noises[1], variances)])
+        rows, residual = np.empty((0, n)), np.empty(0)
         if present.any():
             expected, jacobian = measure(k, reference)
             rows = jacobian[present]
             residual = observed[k, present] - expected[present] - rows @ deviation
-            correction, root, normalised[k, present] = _update(root, rows, residual, errors[k, present])
-            deviation = deviation + correction
-        else:
-            root = _triangular(root)
+        # The error of the last estimate is its root times n standard normals. Carried through the update as
+        # n more states, these say how that error depends on this one, which is all that a smoother needs.
+        carried = np.vstack([root, np.eye(n, root.shape[1])]) if smooth else root
+        correction, carried, normalised[k, present] = _update(carried, rows, residual, errors[k, present])
+        deviation, root = deviation + correction[:n], carried[:n, :n]
+        if smooth:
+            links.append((correction[n:], carried[n:, :n], carried[n:, n:]))
         means[k], roots[k] = reference + deviation, root
         if not np.isfinite(means[k]).all():
             raise InputError(
@@ -121,17 +129,36 @@ def run_extended_filter(
         if rectify:
             # What the sum rounded away stays in the deviation.
             reference, deviation = means[k], deviation - (means[k] - reference)
+    if smooth:
+        _sweep_back(means, roots, links)
     return ExtendedEstimate(means, roots, normalised)
 
 
+def _sweep_back(means: Array, roots: Array, links: list[tuple[Array, Array, Array]]) -> None:
+    """Smooth in place. This is Rauch, Tung and Striebel's result, with no covariance to invert.
+
+    The state at epoch k is means[k] + roots[k] @ z[k]. With links[k] = (a, B, C) and fresh standard normals
+    w, z[k - 1] = a + B z[k] + C w. At the last epoch z is standard normal.
+    """
+    centre, spread = np.zeros(means.shape[1]), np.eye(means.shape[1])
+    for k in range(len(means) - 1, 0, -1):
+        shift, gain, rest = links[k]
+        centre, spread = shift + gain @ centre, _triangular(np.hstack([gain @ spread, rest]))
+        means[k - 1] += roots[k - 1] @ centre
+        roots[k - 1] = roots[k - 1] @ spread
+
+
 def _update(root: Array, rows: Array, residual: Array, sigmas: Array) -> tuple[Array, Array, Array]:
-    """Eqs 18 and 19 by one orthogonal transformation: the correction, new root and whitened residual."""
-    m = len(residual)
+    """Eqs 18 and 19 by one orthogonal transformation: the correction, new root and whitened residual.
+
+    `rows` (m, n) observe the first n states of `root`.
+    """
+    m, n = rows.shape
     joint = np.zeros((m + root.shape[0], m + root.shape[1]))
     np.fill_diagonal(joint[:m, :m], sigmas)
-    joint[:m, m:], joint[m:, m:] = rows @ root, root
+    joint[:m, m:], joint[m:, m:] = rows @ root[:n], root
     joint = _triangular(joint)
-    whitened = lapack.dtrtrs(joint[:m, :m], residual, lower=True)[0]
+    whitened = lapack.dtrtrs(joint[:m, :m], residual, lower=True)[0] if m else residual
     return joint[m:, :m] @ whitened, joint[m:, m:], whitened
 
 
@@ -180,7 +207,10 @@ def _compiled() -> Any:
     real, vector, matrix = numba.float64, numba.float64[::1], numba.float64[:, ::1]
     derivative = numba.types.FunctionType(numba.types.Tuple((vector, matrix))(real, vector, vector))
     arguments = (derivative, vector, matrix, real, vector, vector, numba.boolean)
-    return numba.njit([arguments], cache=True)(_integrate)
+    integrate = cached(_integrate)
+    integrate.compile(arguments)
+    integrate.disable_compile()
+    return integrate
 
 
 def _integrate(

@@ -69,8 +69,11 @@ class Solution:
         return float(np.sqrt(np.mean(error["x_mas"] ** 2 + error["y_mas"] ** 2)))
 
 
-def filter_arc(arc: Arc, *, unmodelled: bool = True, rectify: bool = True) -> Solution:
-    """The paper's filter (Eqs 16-19). Without `unmodelled` it holds epsilon at zero."""
+def filter_arc(arc: Arc, *, unmodelled: bool = True, rectify: bool = True, smooth: bool = False) -> Solution:
+    """The paper's filter (Eqs 16-19). Without `unmodelled` it holds epsilon at zero.
+
+    With `smooth`, which is not in the paper, every hour has the whole arc's data, as in a batch solution.
+    """
     sigma = arc.prior_sigma.copy()
     sigma[_EPSILON] *= unmodelled
     estimate = run_extended_filter(
@@ -82,6 +85,7 @@ def filter_arc(arc: Arc, *, unmodelled: bool = True, rectify: bool = True) -> So
         mean=arc.prior_mean,
         covariance=np.diag(sigma**2),
         rectify=rectify,
+        smooth=smooth,
     )
     return _solution(arc, estimate.mean, estimate.root, estimate.normalised, sigma > 0)
 

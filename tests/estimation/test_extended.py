@@ -62,6 +62,32 @@ def test_a_linear_system_gives_the_textbook_filter_with_van_loans_matrices(recti
     assert (np.isnan(estimate.normalised) == np.isnan(VALUES)).all()
 
 
+@pytest.mark.parametrize(
+    ("noise", "prior"),
+    [(NOISE, PRIOR), (0 * NOISE, PRIOR), (np.diag([0, 0.1, 0]), np.diag([1.0, 1, 0]))],
+    ids=["noisy", "deterministic", "a held state"],
+)
+def test_the_smoother_conditions_every_epoch_on_all_the_values(noise, prior):
+    # The joint distribution of the states at all epochs, conditioned in one dense solve.
+    mean, joint = MEAN, prior
+    for step in np.diff(EPOCHS):
+        block = expm(step * np.block([[-DYNAMICS, noise], [np.zeros((3, 3)), DYNAMICS.T]]))
+        transition = block[3:, 3:].T
+        grow = np.vstack([np.eye(len(mean)), transition @ np.eye(len(mean))[-3:]])
+        mean, joint = grow @ mean, grow @ joint @ grow.T
+        joint[-3:, -3:] += transition @ block[:3, 3:]
+    seen = ~np.isnan(VALUES).ravel()
+    rows = np.kron(np.eye(len(EPOCHS)), ROWS)[seen]
+    variances = np.diag(np.tile(SIGMAS**2, len(EPOCHS))[seen])
+    gain = np.linalg.solve(rows @ joint @ rows.T + variances, rows @ joint).T
+    mean, joint = mean + gain @ (VALUES.ravel()[seen] - rows @ mean), joint - gain @ rows @ joint
+
+    estimate = run(system=linear(DYNAMICS, noise), covariance=prior, smooth=True)
+    assert_allclose(estimate.mean.ravel(), mean, atol=1e-7)
+    for k, root in enumerate(estimate.root):
+        assert_allclose(root @ root.T, joint[3 * k : 3 * k + 3, 3 * k : 3 * k + 3], atol=1e-7)
+
+
 def test_the_units_of_the_states_do_not_matter():
     scale = np.array([1e9, 1, 1e-9])
     square, rows = np.outer(scale, scale), ROWS / scale

@@ -64,6 +64,16 @@ def test_the_filter_without_epsilon_ends_at_the_batch_solution(arc, batch):
     assert_allclose(sequential.sigma.iloc[-1], batch.sigma.iloc[-1], rtol=1e-3)
 
 
+def test_the_smoother_without_epsilon_is_the_batch_solution_throughout(arc, batch):
+    smoothed = filter_arc(arc, unmodelled=False, smooth=True)
+    assert (abs(smoothed.estimate - batch.estimate) <= 0.05 * batch.sigma).all(axis=None)
+    assert_allclose(smoothed.sigma, batch.sigma, rtol=1e-3)
+
+
+def test_the_smoother_is_three_times_better_than_batch_with_no_hour_left_out(arc, batch):
+    assert 3 * filter_arc(arc, smooth=True).pole_error_mas() < batch.pole_error_mas()
+
+
 def test_batch_least_squares_is_right_when_its_model_is(c04):
     # A correlation time of decades makes epsilon a constant.
     arc = simulate_arc(Scenario(days=2, correlation_days=1e4), c04, gauss_markov=True)

@@ -7,12 +7,13 @@ pole is counted towards 90 degrees west, and chi2 towards 90 degrees east. Angle
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from keeflib.earth.models import OP_C
 from keeflib.errors import InputError
 
 __all__ = ["excitation_from_pole", "geodetic_excitation", "pole_from_excitation"]
 
 _Array = NDArray[np.float64]
-_CHANDLER = 2 * np.pi / 433 * (1 + 0.5j / 170)
+_CHANDLER = 2 * np.pi / OP_C.chandler_period_days * (1 + 0.5j / OP_C.chandler_q)
 
 
 def geodetic_excitation(

@@ -43,9 +43,9 @@ def draw_curve(ax: Axes, frequency: ArrayLike, values: ArrayLike, **style: Any) 
     ax.plot(_YEAR_DAYS * np.asarray(frequency), values, **style)
 
 
-def draw_limits(ax: Axes, spectrum: Spectrum, model: ArrayLike, *, confidence: float = 0.99) -> None:
-    """Shade the range in which `spectrum` should lie if `model` is the true density at its frequencies."""
-    below, above = spectrum.scatter(confidence)
+def draw_limits(ax: Axes, spectrum: Spectrum, model: ArrayLike) -> None:
+    """Shade the 99% range of `spectrum` if `model` is the true density at its frequencies."""
+    below, above = spectrum.scatter(0.99)
     density = np.asarray(model)
     ax.fill_between(
         _YEAR_DAYS * spectrum.frequency,
@@ -54,7 +54,7 @@ def draw_limits(ax: Axes, spectrum: Spectrum, model: ArrayLike, *, confidence: f
         color=COLOURS["red"],
         alpha=0.16,
         linewidth=0,
-        label=f"its {100 * confidence:g}% limits",
+        label="its 99% limits",
     )
 
 

@@ -22,7 +22,6 @@ from keeflib.ranging.history import History
 from keeflib.ranging.state import DAY, Array
 
 __all__ = [
-    "WEST_LONGITUDES_DEG",
     "Latitudes",
     "batch_solution",
     "dynamical_solution",
@@ -32,7 +31,7 @@ __all__ = [
 ]
 
 # Eq. 1 holds with the IERS's y if longitude is counted westward.
-WEST_LONGITUDES_DEG = {
+_WEST_LONGITUDES_DEG = {
     "Mizusawa": -141.13,
     "Kitab": -66.88,
     "Carloforte": -8.31,
@@ -72,7 +71,7 @@ def simulate_latitudes(
         return np.column_stack([history.pole(mjd) * [1, -1], _KIMURA_MAS * np.sin(2 * np.pi * mjd / 365.25)])
 
     random = np.random.default_rng(seed)
-    turns = np.sort(np.array(list(WEST_LONGITUDES_DEG.values())) / 360 % 1)
+    turns = np.sort(np.array(list(_WEST_LONGITUDES_DEG.values())) / 360 % 1)
     night, station = np.nonzero(random.random((days, len(turns))) < _CLEAR_NIGHTS)
     mjd, longitude = np.floor(start_mjd) + night + turns[station], 2 * np.pi * turns[station]
     rows = np.column_stack([np.cos(longitude), np.sin(longitude), np.ones(len(mjd))])

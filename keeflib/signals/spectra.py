@@ -44,11 +44,6 @@ class Spectrum:
     def period_days(self) -> NDArray[np.float64]:
         return 1 / self.frequency
 
-    @property
-    def degrees_of_freedom(self) -> NDArray[np.float64]:
-        """Each value is the true density times chi-squared over these degrees of freedom."""
-        return 2 * np.maximum(self.ordinates, 1)
-
     def between(self, shortest_days: float, longest_days: float = np.inf) -> Spectrum:
         """The part with periods in a range."""
         keep = (self.period_days >= shortest_days) & (self.period_days <= longest_days)
@@ -79,7 +74,8 @@ class Spectrum:
 
         if not 0 < confidence < 1:
             raise InputError(f"confidence is {confidence}: give a probability between 0 and 1, such as 0.99.")
-        freedom, tail = self.degrees_of_freedom, (1 - confidence) / 2
+        # Each value is the true density times chi-squared over its degrees of freedom.
+        freedom, tail = 2 * np.maximum(self.ordinates, 1), (1 - confidence) / 2
         return chdtri(freedom, 1 - tail) / freedom, chdtri(freedom, tail) / freedom
 
     def limits(self, confidence: float = 0.99) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -65,7 +65,7 @@ class Parameter:
         if isinstance(text, str):
             whole = self.is_path and text and any((folder / text).exists() for folder in folders)
             text = [text] if whole else _split(text)
-        values = []
+        values: list[Any] = []
         for item in filter(None, text):
             values += (
                 self._find(item, folders, patterns=True) if self.names_file(item) else [self._item(item)]

@@ -125,7 +125,11 @@ def write(table: pd.DataFrame, path: str | os.PathLike[str] | None = None, forma
     format = output_format(path, format)
     content = table_csv.render(table) if format == "csv" else _RENDERERS[format](read(table))
     if path is None:
-        sys.stdout.write(content)
+        try:
+            sys.stdout.write(content)
+        except UnicodeEncodeError:  # A station's name may be beyond the locale. Files are UTF-8 too.
+            sys.stdout.flush()
+            sys.stdout.buffer.write(content.encode())
         return
     packed = os.fspath(path).lower().endswith(".gz")
     with replacing(os.path.expanduser(path)) as scratch:

@@ -55,6 +55,12 @@ def test_options_and_a_name_that_looks_like_markup(tmp_path, caplog):
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_name_beyond_the_locale_is_printed(tmp_path):
+    file = clk(tmp_path / "a.clk", clock(5), "Z\xfcrich")
+    result = CliRunner(charset="ascii").invoke(app, ["clocks", str(file)], catch_exceptions=False)
+    assert "Z\xfcrich".encode() in result.stdout_bytes
+
+
 def test_an_input_found_in_a_folder_is_never_overwritten(tmp_path):
     file = clk(tmp_path / "a.clk", clock(30))
     before = file.read_bytes()

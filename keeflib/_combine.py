@@ -3,15 +3,19 @@
 import datetime as dt
 import logging
 import os
+import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from keeflib._aam import Source, is_aam, read_aam
 from keeflib.earth.combination import Combination, combine_tables
 from keeflib.earth.models import EarthModel
+from keeflib.earth.table import FLAGS
 from keeflib.earth.timescales import parse_date
 from keeflib.errors import InputError
 from keeflib.formats import read_earth
@@ -22,6 +26,14 @@ __all__ = ["combine", "combine_in_detail"]
 log = logging.getLogger(__name__)
 
 Date = str | float | dt.date | None
+
+_MOST_ROWS_IN_PIECE = 31
+
+
+class _Input(NamedTuple):
+    name: str
+    table: pd.DataFrame
+    paths: list[Path]
 
 
 def combine(
@@ -76,7 +88,7 @@ def combine_in_detail(
     """`combine`, with the calibration and the residuals."""
     chosen = load_model("op-c" if model is None else model)
     first, last = (None if date is None else parse_date(date) for date in (start, end))
-    tables, paths = read_series(_listed(sources), _listed(aam))
+    tables, paths = _read_series(_listed(sources), _listed(aam))
     names = [paths.get(Path(name).expanduser().resolve(), str(name)) for name in _listed(frame)]
     options["fit_levels"] = model is None and options["calibrate"]
     result = combine_tables(tables, chosen, start=first, end=last, step=step, frame=names, **options)
@@ -85,33 +97,58 @@ def combine_in_detail(
     return result
 
 
-def read_series(
+def _read_series(
     sources: Sequence[Source], aam: Sequence[Source]
 ) -> tuple[dict[str, pd.DataFrame], dict[Path, str]]:
     """The tables under distinct names, all AAM being one; and the name given to each path."""
-    tables: dict[str, pd.DataFrame] = {}
-    paths, atmosphere = {}, list(aam)
+    atmosphere, inputs = list(aam), list[_Input]()
     for source in sources:
         table = read_earth(source)
+        name = str(table.attrs.get("name", "table"))
         if is_aam(table):
             atmosphere.append(table)
-            continue
-        base = name = str(table.attrs.get("name", "table"))
-        if twin := next((key for key, other in tables.items() if other.equals(table)), None):
+        elif twin := next((other.name for other in inputs if other.table.equals(table)), None):
             log.warning("%s: left out, since it repeats %s and would count twice.", name, twin)
-            continue
-        count = 1
+        else:
+            own = [] if isinstance(source, pd.DataFrame) else [Path(source).expanduser().resolve()]
+            inputs.append(_Input(name, table, own))
+    if not inputs:
+        cause = "AAM only helps to interpolate others. " if atmosphere else ""
+        raise InputError(f"{cause}Give at least one series that measures the pole, UT1 or LOD.")
+    tables: dict[str, pd.DataFrame] = {}
+    paths: dict[Path, str] = {}
+    for base, table, own in _join_pieces(inputs):
+        name, count = base, 1
         while name in tables or name == "AAM":
             count += 1
             name = f"{base} ({count})"
         tables[name] = table
-        if not isinstance(source, pd.DataFrame):
-            paths[Path(source).expanduser().resolve()] = name
-    if not tables:
-        raise InputError("Give at least one series that measures the pole, UT1 or LOD.")
+        paths |= dict.fromkeys(own, name)
     if atmosphere:
         tables["AAM"] = read_aam(atmosphere)
     return tables, paths
+
+
+def _join_pieces(inputs: Sequence[_Input]) -> list[_Input]:
+    """Make one series of a product's daily or weekly files, each of which is too short to calibrate."""
+    families = defaultdict(list)
+    for index, one in enumerate(inputs):
+        short = one.paths and len(one.table) <= _MOST_ROWS_IN_PIECE
+        families[(re.sub(r"\d+", "*", one.name), one.table.attrs["format"]) if short else (index,)].append(
+            one
+        )
+    joined = []
+    for key, pieces in families.items():
+        observed = sorted(np.unique(one.table.mjd[~one.table.predicted]).tolist() for one in pieces)
+        if len(pieces) == 1 or (np.diff(np.concatenate(observed)) <= 0).any():  # Rivals, if they overlap.
+            joined += pieces
+            continue
+        table = pd.concat([one.table for one in pieces]).sort_values("mjd", kind="stable", ignore_index=True)
+        for flag in table.columns.intersection(list(FLAGS)):
+            table[flag] = table[flag].fillna(table.predicted).astype(bool)
+        log.info("%s: joined %d files into one series.", key[0], len(pieces))
+        joined.append(_Input(str(key[0]), table, [one.paths[0] for one in pieces]))
+    return joined
 
 
 def _listed(given: Any) -> list:

@@ -4,13 +4,25 @@ import logging
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from keeflib._files import replacing
 from keeflib.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="Write here instead of to standard output.")
+]
+Format = Annotated[
+    str | None,
+    typer.Option(
+        help="csv, finals, eop2 or eop-mod. Default: csv, unless the output's name implies another."
+    ),
+]
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 

@@ -4,6 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from keeflib.cli._outputs import Format, Output, check_outputs, save_plot
+
 if TYPE_CHECKING:
     from keeflib.earth.combination import Combination
 
@@ -44,15 +46,8 @@ def combine(
         bool, typer.Option("--rates", help="Also use the pole rates that come with a pole.")
     ] = False,
     outliers: Annotated[Path | None, typer.Option(help="List every rejected value in this CSV file.")] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Write here instead of to standard output.")
-    ] = None,
-    format: Annotated[
-        str | None,
-        typer.Option(
-            help="csv, finals, eop2 or eop-mod. Default: csv, unless the output's name implies another."
-        ),
-    ] = None,
+    output: Output = None,
+    format: Format = None,
     plot: Annotated[
         Path | None, typer.Option(help="Also draw the series and residuals: a .png, .pdf or .svg file.")
     ] = None,
@@ -60,7 +55,6 @@ def combine(
     """Merge GNSS, VLBI, laser and atmospheric series into one."""
     from keeflib import formats
     from keeflib._combine import combine_in_detail
-    from keeflib.cli._outputs import check_outputs, save_plot
     from keeflib.errors import InputError
 
     format = formats.output_format(output, format)

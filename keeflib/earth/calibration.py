@@ -3,16 +3,16 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from keeflib.earth.levels import with_levels
+from keeflib.earth.levels import LEVEL_FACTORS, with_levels
 from keeflib.earth.measurements import Measurements
 from keeflib.earth.models import EarthModel
-from keeflib.earth.outliers import centre_and_spread, revise
+from keeflib.earth.outliers import Trial, centre_and_spread, revise, trials
 from keeflib.earth.residuals import Residuals, observe_kept, smooth
-from keeflib.estimation import LinearModel, log_likelihood
+from keeflib.estimation import LinearModel, log_likelihood, merge, run_filter
 
 __all__ = ["Calibrated", "calibrate"]
 
@@ -21,13 +21,17 @@ log = logging.getLogger(__name__)
 # The parameters of one quantity. A value becomes value - bias - rate * years, and a covariance R becomes
 # S R S + diag(added variance), where S = diag(scale).
 _BIAS, _RATE, _LOG_SCALE, _ADDED_VARIANCE = range(4)
-_LOW = np.array([-np.inf, -np.inf, np.log(0.25), 0.0])
-_LOW_AAM = np.array([-np.inf, -np.inf, np.log(0.05), 0.0])
-_HIGH = np.array([np.inf, np.inf, np.log(1000.0), np.inf])
+_SCALES = (0.05, 1000.0)
+_VISIBLE_SHARE = 0.5  # An error under this share of the others' uncertainty hardly shows in the residuals.
+_WHITE_SHARE = 0.5  # Of the sigma of GNSS LOD. The rest may be the coloured noise that the model holds.
 _LEAST_FOR_ERRORS = 30
-_ROUNDS = 4
+_ROUNDS = 5
 _MARGINAL_SHARE = 2e-3  # So few values, all near the threshold, hardly move the parameters.
 _PASSES = 25
+_STEPS = 60
+_STEPS_PER_INFORMATION = 10
+_LONGEST_LOG_STEP = 2.0
+_LEAST_GAIN = 0.05  # In the log-likelihood: a third of a sigma in one parameter.
 
 
 @dataclass(frozen=True)
@@ -64,9 +68,15 @@ def calibrate(
     free = np.hstack([np.vstack(ties), np.vstack([_errors_to_fit(one) for one in series]) & errors])
     problem = _Problem(model, series, free, groups)
     problem.screen(threshold, roughly_adjust=True)
-    for _ in range(_ROUNDS if problem.free.any() or groups else 0):
-        problem.maximise()
-        if problem.screen(threshold) <= _MARGINAL_SHARE * sum(one.values.size for one in series):
+    problem.retry(threshold)
+    marginal = _MARGINAL_SHARE * sum(one.values.size for one in series)
+    for number in range(_ROUNDS if problem.free.any() or groups else 0):
+        # The first round is rough, since the values that it goes on to reject will move the maximum.
+        problem.maximise(_LEAST_GAIN if number else marginal / 2 + _LEAST_GAIN)
+        changed = problem.screen(threshold)
+        if not number:
+            problem.retry(threshold)
+        elif changed <= marginal:
             break
     return problem.finish(), np.exp(problem.levels)
 
@@ -85,11 +95,8 @@ class _Problem:
         self.splits = np.cumsum([len(one.quantities) for one in series])[:-1]
         self.years = [(one.epochs - one.epochs.mean()) / 365.25 for one in series]
         self.rejected = [np.zeros(one.values.shape, dtype=bool) for one in series]
-        # AAM states no sigma of its own, so the nominal one may be far too large.
-        self.low = np.array(
-            [_LOW_AAM if one.technique == "aam" else _LOW for one in series for _ in one.quantities]
-        )
         self.levels = np.zeros(len(groups))  # Logarithms of the factors.
+        self.hessian: np.ndarray | None = None
         self.evaluate(np.zeros(self.free.shape))
 
     def linear(self, levels: np.ndarray) -> LinearModel:
@@ -106,14 +113,7 @@ class _Problem:
         linear = self.linear(self.levels)
         self.likelihood, self.residuals = smooth(linear, self.observations, adjusted, self.rejected)
         parts = zip(self.series, self.years, np.split(parameters, self.splits), self.residuals, strict=True)
-        self.gradient, self.curvature = np.concatenate([_derivatives(*part) for part in parts], axis=1)
-
-    def gains(self, step: float) -> np.ndarray:
-        """The change in the log-likelihood for a step in each level. It needs only the filter."""
-        moved = self.levels + step * np.eye(len(self.levels))
-        return (
-            np.array([log_likelihood(self.linear(one), self.observations) for one in moved]) - self.likelihood
-        )
+        self.gradient = np.vstack([_gradient(*part) for part in parts])
 
     def screen(self, threshold: float, *, roughly_adjust: bool = False) -> int:
         """Reject and readmit values until none changes. Returns how many ended up changed.
@@ -131,66 +131,137 @@ class _Problem:
             self.evaluate(parameters)
         return sum(int((old != new).sum()) for old, new in zip(before, self.rejected, strict=True))
 
+    def retry(self, threshold: float) -> None:
+        """Reject values that are wrong together, if that lets all their rejected neighbours back."""
+
+        def apply(chosen: Sequence[Trial], masks: list[np.ndarray]) -> None:
+            self.rejected = reduce(lambda old, trial: trial.applied_to(old), chosen, masks)
+            self.evaluate(self.parameters)
+
+        for batch in trials(self.series, self.residuals, self.rejected, threshold):
+            before = self.rejected
+            apply(batch, before)
+            apply([trial for trial in batch if trial.borne_out(self.residuals, threshold)], before)
+
     def rough_parameters(self) -> tuple[np.ndarray, bool]:
         """A step towards residuals of median 0 and normalised spread at most 1, and whether it is small."""
         centre, spread = np.hstack([centre_and_spread(one.normalised) for one in self.residuals])
         wanted = self.parameters.copy()
         wanted[:, _BIAS] += np.hstack([centre_and_spread(one.residual)[0] for one in self.residuals])
         wanted[:, _LOG_SCALE] += np.log(np.maximum(spread, 0.1))
-        wanted[:, _LOG_SCALE] = wanted[:, _LOG_SCALE].clip(0, _HIGH[_LOG_SCALE])
+        wanted[:, _LOG_SCALE] = wanted[:, _LOG_SCALE].clip(0, np.log(_SCALES[1]))
         wanted *= self.free
         steady = np.abs(wanted - self.parameters)[:, _LOG_SCALE].max() < 0.2
         return wanted, steady and np.abs(centre * self.free[:, _BIAS]).max() < 1
 
-    def maximise(self) -> None:
-        """L-BFGS, with each parameter in units of about its sigma, to a fraction of that."""
-        from scipy.optimize import Bounds, minimize
+    def least_scales(self) -> np.ndarray:
+        """How far each quantity's stated sigmas may shrink: only as far as the other data can vouch for.
 
-        free, base = self.free, self.likelihood
+        The noise of the most precise series is hidden in the Earth's own motion. Its fitted scale would tell
+        of the model's spectrum, not of the series, and would make the output's sigmas too small.
+        """
+        least = []
+        for one, now, fit in zip(self.series, self.adjusted(self.parameters), self.residuals, strict=True):
+            for j, key in enumerate(one.quantities):
+                used = fit.weight[:, j, j] > 0
+                if one.technique == "aam" or not used.any():  # AAM's sigma is only nominal.
+                    least.append(0.0)
+                    continue
+                if not one.technique and sum(key in other.quantities for other in self.series) == 1:
+                    least.append(1.0)  # A combined product is smooth, so its neighbours are no evidence.
+                    continue
+                from_others = np.sqrt(np.maximum(1 / fit.weight[used, j, j] - now.sigmas[used, j] ** 2, 0))
+                most = _WHITE_SHARE if (one.technique, key) == ("gnss", "lod") else 1.0
+                least.append(min(_VISIBLE_SHARE * np.median(from_others / one.sigmas[used, j]), most))
+        return np.maximum(least, _SCALES[0])
 
-        def packed(parameters: ArrayLike, levels: ArrayLike) -> np.ndarray:
-            return np.r_[
-                np.broadcast_to(parameters, free.shape)[free], np.broadcast_to(levels, len(self.groups))
-            ]
+    def information(self, chosen: np.ndarray, *, levels: bool) -> np.ndarray:
+        """Fisher's information on the chosen parameters, then the levels, from how the innovations move."""
+        adjusted = self.adjusted(self.parameters)
+        kept = [one.without(mask).observe() for one, mask in zip(adjusted, self.rejected, strict=True)]
+        linear = self.linear(self.levels)
 
-        origin = packed(self.parameters, self.levels)
-        curvature = packed(self.curvature, np.abs(self.gains(0.3) + self.gains(-0.3)) / 0.3**2)
-        unit = np.maximum(curvature, packed([1e-12, 1e-12, 4, 1e-12], 4)) ** -0.5
-        low, high = packed(self.low, np.log(0.01)), packed(_HIGH, np.log(100.0))
+        def innovations(model: LinearModel, parts: list) -> np.ndarray:
+            estimate = run_filter(model, merge(parts), at=[])
+            found = [estimate.innovations(one.name) for one in self.series]
+            both = np.hstack([[one.residual.ravel(), np.log(one.variance.ravel())] for one in found])
+            return both[:, ~np.isnan(both[0])]
 
-        def move(step: np.ndarray) -> None:
-            wanted = origin + step * unit
-            if not np.array_equal(wanted, packed(self.parameters, self.levels)):
-                parameters = self.parameters.copy()
-                parameters[free], self.levels = np.split(wanted, [free.sum()])
-                self.evaluate(parameters)
+        base, slopes = innovations(linear, kept), []
+        for k, kind in np.argwhere(chosen):
+            i = int(np.searchsorted(self.splits, k, side="right"))
+            j = k - np.r_[0, self.splits][i]
+            step = [1.0, 1.0, 1e-3, 1e-3 * np.median(adjusted[i].sigmas[:, j]) ** 2][kind]
+            own = np.split(self.parameters, self.splits)[i].copy()
+            own[j, kind] += step
+            moved = _adjust(self.series[i], self.years[i], own).without(self.rejected[i]).observe()
+            slopes.append((innovations(linear, [*kept[:i], moved, *kept[i + 1 :]]) - base) / step)
+        for nudge in 1e-3 * np.eye(len(self.levels) if levels else 0):
+            slopes.append((innovations(self.linear(self.levels + nudge), kept) - base) / 1e-3)
+        weights = np.array([np.exp(-base[1] / 2), np.full(base.shape[1], 0.5**0.5)])
+        design = (np.array(slopes) * weights).reshape(len(slopes), -1)
+        return design @ design.T
 
-        def cost(step: np.ndarray) -> tuple[float, np.ndarray]:
-            move(step)
-            return base - self.likelihood, -packed(self.gradient, self.gains(3e-4) / 3e-4) * unit
+    def maximise(self, least_gain: float) -> None:
+        """Fisher's scoring within bounds, until a step promises less than `least_gain`.
 
-        bounds = Bounds((low - origin) / unit, (high - origin) / unit)
-        options = {"gtol": 0.3, "ftol": 1e-10, "maxcor": 30, "maxfun": 150}
-        found = minimize(cost, 0 * unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        move(found.x)
-        if found.status == 1:
-            log.warning("The calibration stopped short of the maximum of the likelihood.")
+        The information is costly, so BFGS keeps it up to date from step to step and from round to round.
+        """
+        free, count = self.free, len(self.groups)
+
+        def packed(parameters: np.ndarray | list[float], levels: np.ndarray | float) -> np.ndarray:
+            return np.r_[np.broadcast_to(parameters, free.shape)[free], np.broadcast_to(levels, count)]
+
+        def move(wanted: np.ndarray) -> None:
+            parameters = self.parameters.copy()
+            parameters[free], self.levels = np.split(wanted, [free.sum()])
+            self.evaluate(parameters)
+
+        def gradient() -> np.ndarray:
+            """The levels' part needs only the filter."""
+            moved = [self.linear(one) for one in self.levels + 3e-4 * np.eye(count)]
+            gains = np.array([log_likelihood(one, self.observations) for one in moved]) - self.likelihood
+            return packed(self.gradient, gains / 3e-4)
+
+        least = np.full(free.shape, -np.inf)
+        least[:, _LOG_SCALE], least[:, _ADDED_VARIANCE] = np.log(self.least_scales()), 0.0
+        low = packed(least, np.log(LEVEL_FACTORS[0]))
+        high = packed([np.inf, np.inf, np.log(_SCALES[1]), np.inf], np.log(LEVEL_FACTORS[1]))
+        reach = packed([np.inf, np.inf, _LONGEST_LOG_STEP, np.inf], _LONGEST_LOG_STEP)
+        # So that a parameter on which nothing bears stays where it is.
+        damping = np.diag(packed([1e-12, 1e-12, 0.1, 1e-12], 0.1))
+        if ((now := packed(self.parameters, self.levels)) < low).any():
+            move(now := np.maximum(now, low))
+        slope = gradient()
+        for number in range(1, _STEPS + 1):
+            if self.hessian is None or number % _STEPS_PER_INFORMATION == 0:
+                self.hessian = self.information(free, levels=True) + damping
+            step = _bounded_step(
+                self.hessian, slope, np.maximum(low - now, -reach), np.minimum(high - now, reach)
+            )
+            if step @ (slope - self.hessian @ step / 2) < least_gain:
+                return
+            before = self.likelihood
+            move(now + step)
+            while self.likelihood < before and step @ slope > least_gain:
+                step /= 3
+                move(now + step)
+            now, change = now + step, slope - (slope := gradient())
+            if step @ change > 0:
+                image = self.hessian @ step
+                self.hessian += np.outer(change, change) / (step @ change)
+                self.hessian -= np.outer(image, image) / (step @ image)
+        log.warning("The calibration stopped short of the maximum of the likelihood.")
 
     def finish(self) -> list[Calibrated]:
         """Solve exactly for the biases and rates, in which the likelihood is quadratic, and their sigmas."""
         trend = self.free & [True, True, False, False]
         sigmas = np.full(trend.shape, np.nan)
         if trend.any():
-            origin, gradient, columns = self.parameters, self.gradient[trend], []
-            for index in zip(*np.nonzero(trend), strict=True):
-                nudged = origin.copy()
-                nudged[index] += 1.0
-                self.evaluate(nudged)
-                columns.append(gradient - self.gradient[trend])
-            covariance = np.linalg.pinv(np.array(columns), hermitian=True)
-            sigmas[trend] = np.sqrt(np.abs(np.diag(covariance)))
-            origin[trend] += covariance @ gradient
-            self.evaluate(origin)
+            covariance = np.linalg.pinv(self.information(trend, levels=False), hermitian=True)
+            sigmas[trend] = np.sqrt(np.diag(covariance))
+            self.parameters[trend] += covariance @ self.gradient[trend]
+            self.evaluate(self.parameters)
         fitted = np.split(np.where(self.free, self.parameters, np.nan), self.splits)
         parts = zip(
             self.adjusted(self.parameters),
@@ -239,15 +310,18 @@ def _adjust(series: Measurements, years: np.ndarray, parameters: np.ndarray) -> 
     return replace(series, values=values, sigmas=sigmas, correlations=correlations)
 
 
-def _derivatives(
-    series: Measurements, years: np.ndarray, parameters: np.ndarray, fit: Residuals
-) -> np.ndarray:
-    """The gradient of the log-likelihood, and its curvature were the epochs independent: (2, m, 4)."""
-    scale = np.exp(parameters[:, _LOG_SCALE])
-    scaled = series.covariance() * np.outer(scale, scale)
-    w, own = fit.weighted, np.abs(fit.weight.diagonal(0, 1, 2))
+def _gradient(series: Measurements, years: np.ndarray, parameters: np.ndarray, fit: Residuals) -> np.ndarray:
+    """Of the log-likelihood, (m, 4)."""
+    scale, w = np.exp(parameters[:, _LOG_SCALE]), fit.weighted
     twice = w[:, :, None] * w[:, None, :] - fit.weight
-    gradient = [w.sum(0), years @ w, (twice * scaled).sum((0, 2)), twice.diagonal(0, 1, 2).sum(0) / 2]
-    share = own * scaled.diagonal(0, 1, 2)
-    curvature = [own.sum(0), years**2 @ own, 2 * (np.minimum(share, 1) ** 2).sum(0), (own**2).sum(0) / 2]
-    return np.transpose([gradient, curvature], (0, 2, 1))
+    in_scale = np.einsum("tij,tij->ij", twice, series.covariance()) @ scale * scale
+    return np.column_stack([w.sum(0), years @ w, in_scale, np.einsum("tii->i", twice) / 2])
+
+
+def _bounded_step(hessian: np.ndarray, slope: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The step between `low` and `high` that gains most on a quadratic."""
+    from scipy.optimize import lsq_linear
+
+    unit = np.diag(hessian) ** -0.5
+    root = np.linalg.cholesky(hessian * np.outer(unit, unit) + 1e-9 * np.eye(len(unit)))
+    return unit * lsq_linear(root.T, np.linalg.solve(root, slope * unit), (low / unit, high / unit), "bvls").x

@@ -14,7 +14,7 @@ from keeflib.earth.levels import follow_sigmas, level_groups, with_levels
 from keeflib.earth.measurements import Measurements
 from keeflib.earth.models import OP_C, EarthModel
 from keeflib.earth.nutation import carry_nutation
-from keeflib.earth.observables import QUANTITIES, measurements
+from keeflib.earth.observables import QUANTITIES, measurements, unit_of
 from keeflib.earth.results import to_table
 from keeflib.earth.timescales import iso_dates, leaps_in
 from keeflib.errors import InputError
@@ -28,6 +28,8 @@ _MARGIN_DAYS = 365
 _SAME_DAYS = 0.001  # Files at 0h TAI lie 37 s before midnight.
 _MOST_EPOCHS = 200_000
 _LONG_GAP_DAYS = 31
+_SUSPECT_LEVEL = 30
+_LEAST_FOR_VARIANCE = 10  # The first few innovations tell only of the prior.
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,9 @@ def combine_tables(
     )
     model = with_levels(model, groups, factors)
     for fit, stated in zip(fits, series, strict=True):
-        _warn_if_suspect(fit, stated)
+        _warn_if_suspect(fit, stated, ties.frame)
+    levels = {", ".join(group): float(factor) for group, factor in zip(groups, factors, strict=True)}
+    _warn_of_levels(levels, model)
 
     kept = [fit.series.without(fit.rejected) for fit in fits]
     estimate = run_smoother(model.linear(), merge([one.observe() for one in kept]), at=grid)
@@ -105,7 +109,6 @@ def combine_tables(
     residuals = [_residuals(fit, estimate.innovations(fit.series.name).normalised) for fit in fits]
     summary = [row for fit, values in zip(fits, residuals, strict=True) for row in _summary(fit, values)]
     everything = pd.concat([values for part in residuals for values in part], ignore_index=True)
-    levels = {", ".join(group): float(factor) for group, factor in zip(groups, factors, strict=True)}
     return Combination(table, ties.frame, levels, pd.DataFrame(summary), everything)
 
 
@@ -129,28 +132,31 @@ def _prepare(
     if start is not None and end is not None and start > end:
         raise InputError(f"The start, {iso_dates(start)}, is after the end, {iso_dates(end)}.")
     first, last = (start or -math.inf) - _MARGIN_DAYS, (end or math.inf) + _MARGIN_DAYS
-    series = []
+    series, distant = [], []
     for name, table in tables.items():
         near = table[table.mjd.between(first, last)]
         if near.empty:
-            log.warning("%s: left out, since it has no row within a year of the dates asked for.", name)
+            distant.append(name)
             continue
         if predicted := near.predicted.sum():
-            log.info("%s: left out the predictions in %d rows.", name, predicted)
+            log.info("%s: left out the predictions, in %d of %d rows.", name, predicted, len(near))
         with_rates = [key for key in QUANTITIES if key != "lod" or "technique" in table]
         found = measurements(near, model, name=name, quantities=with_rates if rates else None)
         if not found and len(near) == len(table):
             raise InputError(f"{name} holds no measurement that {model.name} can use.")
         series += [_daily(one) if one.technique == "gnss" else one for one in found]
-    if all(one.technique == "aam" for one in series):
+    if all(key in ("aam", "aam_forecast", "x_rate", "y_rate") for one in series for key in one.quantities):
+        when = "" if start is None and end is None else " within a year of the dates asked for"
         spans = (
             f"{name}: {' to '.join(iso_dates(np.floor(t.mjd.agg(['min', 'max']))))}"
             for name, t in tables.items()
         )
         raise InputError(
-            "There is no measurement of the pole, UT1 or LOD within a year of the dates asked for. "
+            f"There is no measurement of the pole, UT1 or LOD{when}. "
             f"The inputs cover {'; '.join(spans) or 'nothing'}."
         )
+    if distant:
+        log.warning("Left out, with no row within a year of the dates asked for: %s.", ", ".join(distant))
     return series
 
 
@@ -201,29 +207,51 @@ def _mark_unmeasured(table: pd.DataFrame, series: Sequence[Measurements]) -> pd.
             continue
         table[flag] = outside = (mjd < epochs[0] - _SAME_DAYS) | (mjd > epochs[-1] + _SAME_DAYS)
         if outside.any():
-            message = "Measurements of %s run from %s to %s. Rows outside, flagged as predicted: %d."
+            message = "The measurements used for %s run from %s to %s. Rows outside, flagged predicted: %d."
             log.warning(message, label, *iso_dates(np.floor(epochs[[0, -1]])), outside.sum())
         gaps = np.diff(epochs) * (epochs[1:] > mjd[0]) * (epochs[:-1] < mjd[-1])
         if gaps.max(initial=0) > _LONG_GAP_DAYS:
             message = "The longest gap in %s is of %.0f days, from %s. See the sigmas there."
             log.warning(message, label, gaps.max(), iso_dates(np.floor(epochs[gaps.argmax()])))
+    for axis, other in ("xy", "yx"):
+        if len(_epochs(series, [other])) and not len(_epochs(series, [axis, "vol", "vertical"])):
+            log.warning("No input measures %s, which is left empty.", axis)
+            table[table.filter(regex=rf"(^|_){axis}(_|$)").columns] = np.nan
     table["predicted"] = table.pole_predicted | table.ut1_predicted
     return table
 
 
-def _warn_if_suspect(fit: calibration.Calibrated, stated: Measurements) -> None:
+def _warn_if_suspect(fit: calibration.Calibrated, stated: Measurements, frame: Mapping[str, str]) -> None:
     """Calibration can absorb a wrong sign, unit or time scale, which the user should hear of."""
+    findings, rivals = [], set()
     for j, key in enumerate(stated.quantities):
         present = np.isfinite(stated.values[:, j])
         if key not in QUANTITIES or not present.any():
             continue
-        unit, advice = QUANTITIES[key].unit, "Check its sign, unit and time scale."
+        found, unit = [], QUANTITIES[key].unit
         growth = np.median((fit.series.sigmas / stated.sigmas)[present, j])
         if abs(fit.bias[j]) > (1 if unit == "ms" else 10):
-            log.warning("%s: %s has a bias of %.4g %s. %s", stated.name, key, fit.bias[j], unit, advice)
+            found.append(f"has a bias of {fit.bias[j]:.4g} {unit}")
         if growth > 10:
+            found.append(f"scatters {growth:.0f} times more than it states")
+        if found:
+            findings.append(f"{key} {' and '.join(found)}")
+            rivals |= {frame.get(key, stated.name)} - {stated.name}
+    if findings:
+        also = f", and those of {' and '.join(sorted(rivals))}, which it is tied to" if rivals else ""
+        log.warning("%s: %s. Check its sign, unit and time scale%s.", stated.name, "; ".join(findings), also)
+
+
+def _warn_of_levels(levels: Mapping[str, float], model: EarthModel) -> None:
+    """So can a noise level, above all that of the coloured errors of GNSS LOD."""
+    for names, factor in levels.items():
+        if factor > _SUSPECT_LEVEL:
+            gnss = any(process.name in names.split(", ") for process in model.gnss_lod_noise)
             log.warning(
-                "%s: %s scatters %.0f times more than it states. %s", stated.name, key, growth, advice
+                "The noise level of %s is %.0f times the model's. Check the sign, unit and epochs of %s.",
+                names,
+                factor,
+                "GNSS LOD" if gnss else "the inputs",
             )
 
 
@@ -235,7 +263,7 @@ def _residuals(fit: calibration.Calibrated, innovations: np.ndarray) -> list[pd.
                 "series": one.name,
                 "mjd": one.epochs,
                 "quantity": key if one.quantities.count(key) == 1 else f"{key}_{j + 1}",
-                "unit": QUANTITIES[key].unit if key in QUANTITIES else "ms",
+                "unit": unit_of(key),
                 "residual": fit.residuals.residual[:, j],
                 "sigma": one.sigmas[:, j],
                 "normalised": fit.residuals.normalised[:, j],
@@ -258,7 +286,9 @@ def _summary(fit: calibration.Calibrated, residuals: Sequence[pd.DataFrame]) -> 
             "rejected": int(values.rejected.sum()),
             "bias_mjd": fit.epoch,
             **{name: getattr(fit, name)[j] for name in parameters},
-            "innovation_variance": (values.innovation**2).mean(),
+            "innovation_variance": (values.innovation**2).mean()
+            if len(values) >= _LEAST_FOR_VARIANCE
+            else np.nan,
         }
         for j, values in enumerate(residuals)
         if len(values)

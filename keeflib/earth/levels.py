@@ -10,7 +10,10 @@ from keeflib.earth.measurements import Measurements
 from keeflib.earth.models import EarthModel
 from keeflib.estimation import GaussMarkov, Process, RandomWalk
 
-__all__ = ["follow_sigmas", "level_groups", "with_levels"]
+__all__ = ["LEVEL_FACTORS", "follow_sigmas", "level_groups", "with_levels"]
+
+LEVEL_FACTORS = (0.01, 100.0)
+"""The least and greatest factor that is fitted."""
 
 _LEAST_VALUES = 100
 _SEASON_ROWS = 91

@@ -1,6 +1,6 @@
 """A series of measurements as the filter sees it, in a form that can still be adjusted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,14 +31,6 @@ class Measurements:
         """R, (N, m, m)."""
         correlations = np.eye(len(self.rows)) if self.correlations is None else self.correlations
         return correlations * self.sigmas[:, :, None] * self.sigmas[:, None, :]
-
-    def design(self, states: Sequence[str]) -> np.ndarray:
-        """H, (N, m, n), over the given states."""
-        design = np.zeros((*self.values.shape, len(states)))
-        for j, row in enumerate(self.rows):
-            for state, coefficient in row.items():
-                design[:, j, states.index(state)] = coefficient
-        return design
 
     def without(self, mask: np.ndarray) -> "Measurements":
         """A copy in which the values under an (N, m) mask are absent."""

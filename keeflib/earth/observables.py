@@ -15,7 +15,7 @@ from keeflib.earth.models import EarthModel
 from keeflib.errors import InputError
 from keeflib.estimation import Observations, merge
 
-__all__ = ["QUANTITIES", "STATION_COLUMNS", "measurements", "observations"]
+__all__ = ["QUANTITIES", "STATION_COLUMNS", "measurements", "observations", "unit_of"]
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +46,11 @@ QUANTITIES = {
 }
 STATION_COLUMNS = [f"station{number}_{axis}_m" for number in (1, 2) for axis in "xyz"]
 _LEAST_EIGENVALUE = 1e-3  # Of a correlation matrix; files give correlations to three decimals.
+
+
+def unit_of(quantity: str) -> str:
+    """The unit of one of a series' `quantities`, which may also be AAM."""
+    return QUANTITIES[quantity].unit if quantity in QUANTITIES else "ms"
 
 
 def observations(

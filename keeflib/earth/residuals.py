@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -40,12 +41,19 @@ def smooth(
     """The log-likelihood of `kept`, which `observe_kept` makes, and the residuals of every series."""
     epochs = np.unique(np.concatenate([one.epochs for one in series]))
     estimate = run_smoother(linear, kept, at=epochs)
-    covariance = estimate.full_covariance()
+    covariance = cache(estimate.covariance)
     found = []
     for one, mask in zip(series, rejected, strict=True):
-        at, design = np.searchsorted(epochs, one.epochs), one.design(linear.names)
-        residual = one.values - np.einsum("tmn,tn->tm", design, estimate.mean[at])
-        found.append(_weigh(one, mask, residual, design @ covariance[at] @ design.mT))
+        # H P H', term by term: rows name few of the states.
+        at, width = np.searchsorted(epochs, one.epochs), len(one.rows)
+        residual, fitted = one.values.copy(), np.empty((len(at), width, width))
+        for i, row in enumerate(one.rows):
+            residual[:, i] -= sum(c * estimate.mean[at, linear.names.index(a)] for a, c in row.items())
+            for j, other in enumerate(one.rows[: i + 1]):
+                fitted[:, i, j] = fitted[:, j, i] = sum(
+                    c * d * covariance(*sorted((a, b)))[at] for a, c in row.items() for b, d in other.items()
+                )
+        found.append(_weigh(one, mask, residual, fitted))
     return estimate.log_likelihood, found
 
 
@@ -53,7 +61,10 @@ def _weigh(series: Measurements, rejected: np.ndarray, residual: np.ndarray, fit
     used = np.isfinite(series.values) & ~rejected
     both, identity = used[:, :, None] & used[:, None, :], np.eye(used.shape[1])
     covariance, known = series.covariance(), np.nan_to_num(residual)
-    inverse = np.linalg.inv(np.where(both, covariance, identity)) * both
+    if series.correlations is None:
+        inverse = identity * (used / series.sigmas**2)[:, None, :]
+    else:
+        inverse = np.linalg.inv(np.where(both, covariance, identity)) * both
     weighted = np.einsum("tij,tj->ti", inverse, known)
     weight = inverse - inverse @ fitted @ inverse
     # Where nothing else bears on a value, W is rounding error and the value cannot be tested.

@@ -38,6 +38,7 @@ _RANGES = {
 _SIGMAS = {"x_sigma_mas": (1e-3, 10), "y_sigma_mas": (1e-3, 10)}
 _SIGMAS |= {"ut1_sigma_ms": (1e-4, 2), "lod_sigma_ms": (1e-4, 2)}
 _MJD_1990 = 47892
+_WEAK_SHARE = 0.05
 _LIMITS = {"latitude_deg": 90, "longitude_deg": 360}
 _LIMITS |= {name: 1 for name in OPTIONAL_COLUMNS if name.startswith("corr_")}
 
@@ -78,11 +79,9 @@ def checked_table(name: str, lines: Sequence[int] | None, mjd: Array, /, **colum
     for certain, rows, finding in (*_doubts_of_ut1(numbers, "ut1_utc_ms" in columns), *_doubts(numbers)):
         if certain and lines is not None:
             raise InputError(f"{place(rows)}: {finding}")
-        # The weak sessions of a single technique are expected, and the combination lists those it rejects.
-        if certain is not None or "technique" not in table:
+        # A few weak sessions are expected of a single technique, and the combination lists those it rejects.
+        if certain is not None or "technique" not in table or rows.mean() > _WEAK_SHARE:
             log.warning("%s: %s", place(rows), finding)
-        elif lines is not None:
-            log.info("%s: %s", place(rows), finding)
     return table
 
 

@@ -39,7 +39,10 @@ def at_midnights(table: pd.DataFrame, format: str, *, tai: bool) -> dict[str, np
     complete = table[_SMOOTH].notna().all(axis=1)
     remedy = "Write CSV, or make a daily series with `keef combine`."
     if not complete.any():
-        raise InputError(f"{name} has no row with x, y and UT1, which {format} needs. {remedy}")
+        raise InputError(
+            f"{name} has no row with x, y and UT1, which {format} needs. "
+            "Write CSV, or give `keef combine` series that measure all three."
+        )
     leaps, table = leaps_in(table), table[complete]
     mjd = table["mjd"].to_numpy()
     steps = np.diff(mjd)
@@ -88,6 +91,9 @@ def _spline(mjd: Array, values: Array, epochs: Array) -> Array:
 
 def last_observed_day(day: Array, predicted: np.ndarray) -> str:
     """The date after which all rows are predictions, for formats that mark them only in that way."""
+    if predicted[0] and not predicted.all():  # As when a combination's UT1 starts later than its pole.
+        predicted = predicted & np.logical_or.accumulate(~predicted)
+        log.warning("This format cannot mark the extrapolated rows at the start. Only their sigmas show it.")
     first_predicted = int(predicted.argmax()) if predicted.any() else len(day)
     if not predicted[first_predicted:].all():
         log.warning("Rows after the first prediction are all marked as predictions in this format.")

@@ -9,7 +9,7 @@ from keeflib.earth.combination import combine_tables, compare
 from keeflib.earth.measurements import Measurements
 from keeflib.earth.models import GODDARD, OP_C
 from keeflib.earth.network import TABLE_5, simulate_network, spoil
-from keeflib.earth.observables import observations
+from keeflib.earth.observables import QUANTITIES, observations
 from keeflib.earth.residuals import observe_kept, smooth
 from keeflib.earth.table import make_table
 from keeflib.estimation import RandomWalk, compose, fit, merge, simulate
@@ -173,7 +173,8 @@ def test_a_wrong_sign_is_reported(caplog):
     combine_tables(
         {"a": pole(mjd, truth, 0.1, 0.1, 20), "b": pole(mjd, truth * [[1], [-1]], 0.3, 0.3, 21)[::3]}
     )
-    assert "b: y scatters" in caplog.text and "a: " not in caplog.text
+    (warning,) = (message for message in caplog.messages if "scatters" in message)
+    assert warning.startswith("b: y ") and "and those of a," in warning
 
 
 def test_one_gross_error_in_ten_is_survived(caplog):
@@ -187,3 +188,63 @@ def test_a_long_gap_is_reported(caplog):
     mjd, truth = drawn_from(OP_C, 120, 24)
     combine_tables({"a": pole(mjd, truth, 0.1, 0.1, 25).drop(range(40, 80))})
     assert "longest gap in the pole is of 41 days, from 2017-10-13" in caplog.text
+
+
+def sampled(c04, every, sigmas, technique, seed):
+    """C04 over 300 days, with white noise of the size stated."""
+    truth, random = c04.query("57600 <= mjd < 57900")[::every], np.random.default_rng(seed)
+    columns = {}
+    for key, sigma in sigmas.items():
+        column, sigma_column = QUANTITIES[key][:2]
+        columns |= {column: truth[column] + sigma * random.standard_normal(len(truth)), sigma_column: sigma}
+    return make_table(truth.mjd, technique=technique, **columns)
+
+
+@pytest.fixture
+def pair(c04):
+    return {
+        "gnss": sampled(c04, 1, {"x": 0.03, "y": 0.03, "lod": 0.01}, "gnss", 26),
+        "vlbi": sampled(c04, 3, {"x": 0.15, "y": 0.15, "ut1": 0.008, "lod": 0.008}, "vlbi", 27),
+    }
+
+
+def test_the_most_precise_series_keeps_its_sigmas_so_that_the_outputs_are_honest(c04, pair):
+    table = combine_tables(pair, fit_levels=True).table
+    errors = compare(table, c04).std()
+    for column, sigma, *_ in (QUANTITIES[key] for key in ("x", "y", "ut1")):
+        assert 0.6 < errors[column] / table[sigma].median() < 1.3
+
+
+def test_a_combined_product_alone_keeps_its_sigmas(c04):
+    early = c04.query("39000 <= mjd < 39300")
+    assert (combine_tables({"c04": early}, fit_levels=True).calibration.scale >= 0.999).all()
+
+
+def test_sigmas_ten_times_too_large_shrink_where_others_vouch_for_it(pair):
+    pair["vlbi"]["x_sigma_mas"] *= 10
+    found = combine_tables(pair, fit_levels=True).calibration.set_index(["series", "quantity"])
+    assert found.scale["vlbi", "x"] == pytest.approx(0.1, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("name", "key", "rows", "size"),
+    [
+        ("gnss", "x", range(100, 105), 3),
+        ("gnss", "y", range(100, 120), 20),
+        ("vlbi", "ut1", range(30, 35), 1),
+    ],
+)
+def test_a_run_of_days_wrong_by_one_amount_is_rejected_and_not_its_witnesses(
+    c04, pair, name, key, rows, size
+):
+    pair[name] = spoil(pair[name], key, outliers=dict.fromkeys(rows, size))
+    result = combine_tables(pair, fit_levels=True)
+    assert result.outliers.mjd.tolist() == pair[name].mjd[list(rows)].tolist()
+    assert set(zip(result.outliers.series, result.outliers.quantity, strict=True)) == {(name, key)}
+    assert compare(result.table, c04)[QUANTITIES[key].column].abs().max() < size / 8
+
+
+def test_gnss_lod_of_the_wrong_sign_is_reported(pair, caplog):
+    pair["gnss"]["lod_ms"] *= -1
+    combine_tables(pair, fit_levels=True)
+    assert "Check the sign, unit and epochs of GNSS LOD" in caplog.text

@@ -51,3 +51,20 @@ def test_goddard_follows_goddards_own_filter(real, third_party):
     ]
     print("goddard", np.round(found, 4))
     assert len(theirs) > 3900 and found[0] <= 0.11 and found[1] <= 0.11 and found[2] <= 0.013
+
+
+def test_the_ut1_sigma_matches_a_three_cornered_hat(real):
+    table = combine_tables(real, start=Y2010, end=END_2020, fit_levels=True).table
+    c04, finals = snapshot("c04"), snapshot("finals")
+    pairs = (table, c04), (table, finals), (finals[finals.mjd.isin(table.mjd)], c04)
+    a, b, c = (compare(*pair).ut1_tai_ms.var() for pair in pairs)
+    ours, of_c04, of_finals = np.sqrt([(a + b - c) / 2, (a + c - b) / 2, (b + c - a) / 2])
+    formal = np.sqrt((table.ut1_sigma_ms**2).mean())
+    print("hat", np.round([ours, of_c04, of_finals], 4), "formal", formal.round(4))
+    assert 2 / 3 < ours / formal < 3 / 2
+
+
+def test_one_bad_session_solved_twice_does_not_outvote_gnss(real, third_party):
+    tables = real | {"paris": keeflib.read(third_party("vlbi/opa2015a.eops"))}
+    table = combine_tables(tables, start=55562, end=55896, fit_levels=True).table
+    assert compare(table, snapshot("c04")).y_mas.abs().max() < 0.3

@@ -134,3 +134,40 @@ def test_nutation_skips_weak_values_and_long_gaps():
     )
     found = carry_nutation([table], 60000.0 + np.array([-1, 1, 4, 30, 60]))
     assert found.dx_mas.tolist() == pytest.approx([np.nan, 1, 4, np.nan, 6], nan_ok=True)
+
+
+def test_a_products_weekly_files_are_one_series_but_rival_solutions_are_not(files, network, caplog):
+    weeks = [f"ilrs{week:02}.csv" for week in range(10)]
+    for week, name in enumerate(weeks):
+        write(spoil(network["ILRS"], "x", bias=2)[7 * week : 7 * week + 7], name)
+    first = keeflib.combine([*weeks, files[0]])
+    assert "ilrs*.csv: joined 10 files" in caplog.text and "Too little overlap" not in caplog.text
+    assert (first.x_mas - keeflib.combine(files[0]).x_mas).abs().max() < 0.5
+    assert keeflib.combine([*weeks, files[0]], frame=weeks[3]).attrs["frame"]["x"] == "ilrs*.csv"
+
+    write(network["ILRS"][:7], "ilrs99.csv")
+    assert keeflib.combine([weeks[0], "ilrs99.csv"]).attrs["frame"]["x"] == "ilrs00.csv"
+
+
+@pytest.mark.parametrize("format", ["eop2", "eop-mod"])
+def test_ut1_that_starts_late_does_not_turn_the_whole_file_into_predictions(files, network, format):
+    table = keeflib.combine([files[0], network["GSFC Intensives"][5:-5]], calibrate=False)
+    write(table, "out", format)
+    assert table.predicted[0]
+    assert keeflib.read("out").predicted.tolist() == (table.predicted & (table.index > 50)).tolist()
+
+
+def test_y_is_left_empty_if_only_x_is_measured(network):
+    table = keeflib.combine(network["ILRS"].drop(columns="y_mas"))
+    assert table.x_mas.notna().all() and table[["y_mas", "y_sigma_mas", "corr_x_y"]].isna().all(axis=None)
+
+
+def test_rates_alone_are_refused():
+    with pytest.raises(InputError, match=r"no measurement of the pole, UT1 or LOD\."):
+        keeflib.combine(make_table([60000, 60001], x_rate_mas_per_day=1, y_rate_mas_per_day=1))
+
+
+def test_the_callers_tables_are_left_as_they_were(network):
+    copies = {name: table.copy(deep=True) for name, table in network.items()}
+    keeflib.combine(network.values())
+    assert all(table.equals(copies[name]) for name, table in network.items())

@@ -177,3 +177,12 @@ def test_a_dataframe_is_completed_and_left_as_it_was():
 def test_an_unusable_dataframe_is_refused(columns, message):
     with pytest.raises(InputError, match=message):
         read(pd.DataFrame(columns))
+
+
+@pytest.mark.parametrize(("wild", "reported"), [(2, False), (20, True)])
+def test_weak_sessions_are_mentioned_only_if_they_are_many(tmp_path, caplog, wild, reported):
+    caplog.set_level("INFO")
+    rows = [f"{60000 + day},vlbi,{5000 if day < wild else 100},300" for day in range(100)]
+    (tmp_path / "sessions.csv").write_text("\n".join(["mjd,technique,x_mas,y_mas", *rows]))
+    assert len(read(tmp_path / "sessions.csv")) == 100
+    assert ("impossible x_mas" in caplog.text) == reported

@@ -182,5 +182,5 @@ def test_keef_convert(tmp_path):
     printed = keef("convert", tmp_path / "out")
     assert printed.stdout.splitlines()[1].startswith("60000,2023-02-25,41.25,305.5,-15.25,-37015.25,0.625,")
     refused = keef("convert", source, "-o", source)
-    assert refused.returncode == 1 and "is the input file" in refused.stderr
+    assert refused.returncode == 1 and "is an input file" in refused.stderr
     assert read(source).attrs["format"] == "celestrak"

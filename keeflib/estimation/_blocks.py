@@ -73,8 +73,6 @@ class Block:
         return self._forward(stops, len(epochs), residuals)
 
     def smooth(self, epochs: np.ndarray, residuals: Residuals, method: str) -> tuple[float, BlockEstimate]:
-        if not self.observed:
-            return self.filter(epochs, residuals)
         problem, rows = self.problem, self.problem.observations._rows
         measured = self._measured_epochs()
         stops = self._stops(

@@ -1,5 +1,6 @@
 """What a filter or smoother returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -48,19 +49,32 @@ class Estimate:
     _blocks: tuple[BlockEstimate, ...] = field(repr=False)
     _observations: Observations = field(repr=False)
     _residuals: Residuals = field(repr=False)
+    # States that no measurement bears on follow their prior, and are propagated only if someone asks.
+    _unobserved: Callable[[], BlockEstimate] | None = field(default=None, repr=False)
+
+    @cached_property
+    def _all_blocks(self) -> tuple[BlockEstimate, ...]:
+        return (*self._blocks, self._unobserved()) if self._unobserved else self._blocks
+
+    def _blocks_of(self, vector: np.ndarray) -> tuple[BlockEstimate, ...]:
+        covered = sum(np.count_nonzero(vector[block.states]) for block in self._blocks)
+        blocks = self._blocks if covered == np.count_nonzero(vector) else self._all_blocks
+        return tuple(block for block in blocks if vector[block.states].any())
 
     @cached_property
     def mean(self) -> np.ndarray:
         """(epochs, states)."""
         mean = np.empty((len(self.epochs), len(self.names)))
-        for block in self._blocks:
+        for block in self._all_blocks:
             mean[:, block.states] = block.mean
         mean.flags.writeable = False
         return mean
 
     def value(self, row: Row) -> np.ndarray:
         """The estimate of a state, or of a combination of states, at each epoch."""
-        return self.mean @ row_vector(self.names, row)
+        vector = row_vector(self.names, row)
+        parts = (block.mean @ vector[block.states] for block in self._blocks_of(vector))
+        return sum(parts, np.zeros(len(self.epochs)))
 
     def sigma(self, row: Row) -> np.ndarray:
         """The standard deviation of `value(row)`; NaN where a filter has let the variance go negative."""
@@ -71,7 +85,7 @@ class Estimate:
         """The covariance of the errors of two rows at each epoch."""
         a, b = row_vector(self.names, row_a), row_vector(self.names, row_b)
         total = np.zeros(len(self.epochs))
-        for block in self._blocks:
+        for block in self._blocks_of(a):
             weights = np.outer(a[block.states], b[block.states])
             i, j = np.nonzero(weights)
             total += block.covariance[:, i, j] @ weights[i, j]
@@ -80,7 +94,7 @@ class Estimate:
     def full_covariance(self) -> np.ndarray:
         """(epochs, states, states)."""
         covariance = np.zeros((len(self.epochs), len(self.names), len(self.names)))
-        for block in self._blocks:
+        for block in self._all_blocks:
             covariance[:, block.states[:, None], block.states] = block.covariance
         return covariance
 

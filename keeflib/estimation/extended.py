@@ -18,7 +18,7 @@ from scipy.linalg import lapack
 
 from keeflib.errors import InputError
 from keeflib.estimation._checks import covariance_matrix, epoch_array, finite_array, positive
-from keeflib.estimation.jit import cached
+from keeflib.estimation._jit import cached
 
 __all__ = ["ExtendedEstimate", "System", "propagate", "run_extended_filter"]
 

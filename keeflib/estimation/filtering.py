@@ -1,12 +1,13 @@
 """The filter, the smoother and the likelihood."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from keeflib.errors import InputError
-from keeflib.estimation._blocks import Problem
+from keeflib.estimation._blocks import Block, Problem
 from keeflib.estimation._checks import epoch_array
 from keeflib.estimation._kernels.layout import Residuals
 from keeflib.estimation.estimate import BlockEstimate, Estimate
@@ -121,11 +122,24 @@ def _estimate(
     problem = _problem(model, observations, epochs, start, form, dtype, editing, jumps)
     count = len(observations)
     residuals = Residuals(np.empty(count), np.empty(count), np.zeros(count, dtype=bool))
-    total, blocks = 0.0, []
+    total, blocks, unobserved = 0.0, [], None
     for block in problem.blocks():
-        likelihood, (states, mean, covariance) = (
-            block.smooth(epochs, residuals, method) if method else block.filter(epochs, residuals)
-        )
-        total += likelihood
-        blocks.append(BlockEstimate(states, mean[order], covariance[order]))
-    return Estimate(asked, model.names, total, tuple(blocks), observations, residuals)
+        if block.observed:
+            likelihood, estimate = (
+                block.smooth(epochs, residuals, method) if method else block.filter(epochs, residuals)
+            )
+            total += likelihood
+            blocks.append(_in_order(estimate, order))
+        else:
+            unobserved = partial(_propagate, block, epochs.copy(), residuals, order)
+    return Estimate(asked, model.names, total, tuple(blocks), observations, residuals, unobserved)
+
+
+def _propagate(
+    block: Block, epochs: np.ndarray, residuals: Residuals, order: np.ndarray | slice
+) -> BlockEstimate:
+    return _in_order(block.filter(epochs, residuals)[1], order)
+
+
+def _in_order(estimate: BlockEstimate, order: np.ndarray | slice) -> BlockEstimate:
+    return BlockEstimate(estimate.states, estimate.mean[order], estimate.covariance[order])

@@ -6,8 +6,8 @@ import numpy as np
 from numba import njit
 from scipy.interpolate import CubicSpline
 
+from keeflib.estimation._jit import cached
 from keeflib.estimation.extended import System
-from keeflib.estimation.jit import cached
 from keeflib.ranging._vectors import Vector, cross, dot, mix, row, take
 from keeflib.ranging.state import (
     ATTITUDE,

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from keeflib.estimation.jit import cached
+from keeflib.estimation._jit import cached
 
 Array = np.ndarray
 

@@ -7,7 +7,7 @@ import erfa
 import numpy as np
 
 from keeflib.errors import InputError
-from keeflib.estimation.jit import cached
+from keeflib.estimation._jit import cached
 from keeflib.ranging._vectors import cross, dot, mix, row, take, to_inertial
 from keeflib.ranging.state import ATTITUDE, MAS, POSITION, SIZE, SPIN, VELOCITY, WOBBLE, Array, attitude
 

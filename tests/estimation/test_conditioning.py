@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from keeflib import InputError
+from keeflib.earth.adaptive import ADAPTIVE
 from keeflib.estimation import (
     Constant,
     GaussMarkov,
@@ -107,3 +108,17 @@ def test_a_transient_that_decays_below_the_smallest_number():
     estimate = run_smoother(model, observations)
     assert_allclose(estimate.mean, exact.mean, atol=1e-9)
     assert_allclose(estimate.full_covariance(), exact.full_covariance(), atol=1e-9)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_correlations_that_fade_for_a_thousand_decay_times(method):
+    """Many quickly decaying states beside slow ones: their correlations pass through every magnitude."""
+    model = ADAPTIVE.linear()
+    epochs, grid = [*range(30), 1500], np.arange(1501)
+    observations = observe(epochs, ["x", "y", "ut1"], np.random.default_rng(0).normal(size=(31, 3)), 0.1)
+    direct = run_smoother(model, observations, [*epochs, 700], form="srif")
+    daily = run_smoother(model, observations, [*epochs, 700, *grid], method=method)
+    assert np.isfinite(daily.full_covariance()).all()
+    for state in model.names:
+        assert_allclose(daily.sigma(state)[:32], direct.sigma(state), rtol=1e-6)
+        assert np.abs((daily.value(state)[:32] - direct.value(state)) / direct.sigma(state)).max() < 1e-6

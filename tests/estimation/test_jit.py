@@ -5,7 +5,7 @@ import sys
 import pytest
 
 CALLER = """
-from keeflib.estimation.jit import cached
+from keeflib.estimation._jit import cached
 from callee import factor
 
 @cached

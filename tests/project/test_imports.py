@@ -58,7 +58,7 @@ def test_imports_point_inwards(part):
 def test_nothing_numerical_opens_a_file():
     readers = {"open", "read_text", "read_bytes", "read_csv", "loadtxt", "genfromtxt", "fromfile"}
     for path in PACKAGE.rglob("*.py"):
-        if part_of(path) in BASE | DOMAINS and path.name != "jit.py":  # It hashes the kernels' source.
+        if part_of(path) in BASE | DOMAINS and path.name != "_jit.py":  # It hashes the kernels' source.
             calls = [
                 node.func for node in ast.walk(ast.parse(path.read_bytes())) if isinstance(node, ast.Call)
             ]

@@ -17,6 +17,11 @@ from keeflib.estimation._kernels.van_loan import Series
 
 
 @inlined
+def _scale(columns: np.ndarray, k: int, lane: int, factor: float) -> None:
+    store(columns, k, lane, plus(zeros(columns), factor, load(columns, k, lane)))
+
+
+@inlined
 def _sweep(
     columns: np.ndarray,
     weights: np.ndarray,
@@ -40,26 +45,34 @@ def _sweep(
     The weights change only on the `last` call.
     """
     real = weights.dtype.type
-    # A variance this close to underflow is taken as zero, by the filter and the smoother alike.
-    floor = np.finfo(weights.dtype).tiny / np.finfo(weights.dtype).eps
+    tiny = np.finfo(weights.dtype).tiny
+    # A variance below `floor` is taken as zero, by the filter and the smoother alike.
+    floor, lightest = real(tiny ** (2 / 3)), real(tiny ** (1 / 4) if variance == 0 else 0)
     gathered = carried = zeros(columns)
     inverse = real(1) / variance if variance > 0 else real(0)
     for k in range(np.uint64(begin), np.uint64(end)):
-        head = item(heads, k, at)
-        weighted = weights[k] * head
+        head, weight = item(heads, k, at), weights[k]
+        weighted = weight * head
         share = weighted * head
         if share < floor:
             continue
+        lever, inverse = -head * inverse, real(1) / (variance + share)
         column = load(columns, k, lane)
-        store(columns, k, lane, plus(column, -head * inverse, gathered))
+        store(columns, k, lane, plus(column, lever, gathered))
         gathered = plus(gathered, weighted, column)
         if twin:
             column = load(columns, k, lane + twin)
-            store(columns, k, lane + twin, plus(column, -head * inverse, carried))
+            store(columns, k, lane + twin, plus(column, lever, carried))
             carried = plus(carried, weighted, column)
-        inverse = real(1) / (variance + share)
-        if last:
-            weights[k] *= variance * inverse
+        shrink = variance * inverse
+        if weight * shrink < lightest and variance > 0:
+            # After a column that barely touches the scalar, the next grows huge and its weight tiny. In the
+            # time update only their product matters, so the column gives way before the weight underflows.
+            _scale(columns, k, lane, np.sqrt(shrink))
+            if twin:
+                _scale(columns, k, lane + twin, np.sqrt(shrink))
+        elif last:
+            weights[k] = weight * shrink
         variance += share
     return gathered, carried, variance, inverse
 

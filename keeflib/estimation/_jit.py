@@ -1,4 +1,4 @@
-"""A disk cache for compiled functions that is never stale and never required. For keeflib's own use."""
+"""A disk cache for compiled functions that is never stale and never required."""
 
 import functools
 import hashlib
@@ -8,8 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numba
-
-__all__: list[str] = []
 
 
 def cached(function: Callable[..., Any], *variant: object, **options: Any) -> Any:

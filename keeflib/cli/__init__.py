@@ -1,10 +1,10 @@
 """The `keef` command. Each command's module defers its heavy imports until it runs."""
 
+import gc
 import logging
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -19,14 +19,8 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _keef() -> None:
-    pass
-
-
 for _name in ("report", "predict", "combine", "convert", "hindcast", "fit", "clocks", "fetch"):
-    if find_spec(f"keeflib.cli.{_name}"):
-        app.command(_name)(getattr(import_module(f"keeflib.cli.{_name}"), _name))
+    app.command(_name)(getattr(import_module(f"keeflib.cli.{_name}"), _name))
 
 
 def main() -> None:
@@ -34,6 +28,8 @@ def main() -> None:
     log = logging.getLogger("keeflib")
     log.addHandler(logging.StreamHandler(sys.stderr))
     log.setLevel(logging.INFO)
+    # Searching the libraries' objects for cycles, as they load and at exit, takes a third of a short run.
+    gc.set_threshold(200_000)
     try:
         app()
     except BrokenPipeError:
@@ -41,3 +37,5 @@ def main() -> None:
         sys.exit(1)
     except (InputError, OSError) as error:
         sys.exit(f"keef: {error}")
+    finally:
+        gc.freeze()

@@ -152,4 +152,6 @@ def _join_pieces(inputs: Sequence[_Input]) -> list[_Input]:
 
 
 def _listed(given: Any) -> list:
+    if given is None:
+        return []
     return [given] if isinstance(given, str | os.PathLike | pd.DataFrame) else list(given)

@@ -72,6 +72,8 @@ def hindcast(
     first, last = parse_date(start) if start else -math.inf, parse_date(end) if end else math.inf
     if files:
         tables = [table for table in map(formats.read_earth, files) if first <= issue_date(table) <= last]
+        if not tables:
+            raise InputError("None of the issues is dated from --start to --end. Widen those dates.")
         if any(table.attrs["format"] in ("eop2", "igs-erp") and table.predicted.any() for table in tables):
             log.warning(
                 "The rows called %s score these files' own predictions, not the IERS's.", past.BULLETIN
@@ -80,18 +82,23 @@ def hindcast(
         raise InputError("The weekly cuts hold no predictions to follow. Give real issues of Bulletin A.")
     else:
         first = first if start else FITTED_BEFORE_MJD
+        if not start and last < first:
+            raise InputError(f"The weekly cuts start on {iso_dates(first)}, after --end. Give --start too.")
         tables = past.weekly_issues(history, first, last if end else issue_date(final) - max(leads))
 
     dates = [issue_date(table) for table in tables]
-    kind = "issues" if files else "weekly cuts of the bundled finals"
-    span = f", {iso_dates(min(dates))} to {iso_dates(max(dates))}" if dates else ""
+    plural = "s" * (len(tables) > 1)
+    kind = f"issue{plural}" if files else f"weekly cut{plural} of the bundled finals"
+    span = f", {iso_dates(min(dates))} to {iso_dates(max(dates))}"
     data = f"{len(tables)} {kind}{span}, scored against {final.attrs['name'] if truth else 'IERS 20 C04'}"
     log.info("Hindcast of %s.", data)
-    if dates and min(dates) < FITTED_BEFORE_MJD and "adaptive" in [one.name for one in models]:
+    if min(dates) < FITTED_BEFORE_MJD and "adaptive" in [one.name for one in models]:
         log.warning(
             "adaptive was fitted on data before MJD %d: its score there flatters it.", FITTED_BEFORE_MJD
         )
-    if follow_bulletin:
+    for fitted in (one.name for one in models if one.name.endswith("-fitted")):
+        log.info("%s is scored fairly only after the last day of its fit: see its file's first line.", fitted)
+    if following:
         log.warning("A forecast that follows the bulletin is %s.", NOT_INDEPENDENT)
     workers = None if len(tables) * len(models) > _FORECASTS_WORTH_A_POOL else 1
     errors = past.hindcast(

@@ -1,5 +1,6 @@
 """Forecasts from an issue: a table of Earth orientation as it stood on its last observed day."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from keeflib.earth.models import EarthModel
 from keeflib.earth.observables import measurements, observations
 from keeflib.earth.results import to_table
-from keeflib.earth.timescales import leaps_in
+from keeflib.earth.timescales import iso_dates, leaps_in
 from keeflib.errors import InputError
 from keeflib.estimation import (
     Editing,
@@ -29,11 +30,15 @@ from keeflib.estimation import (
 
 __all__ = ["NOT_INDEPENDENT", "Start", "cut", "forecast", "issue_date", "observed", "spin_up", "track"]
 
+log = logging.getLogger(__name__)
+
 NOT_INDEPENDENT = "not independent of Bulletin A"
 """The label of any forecast that follows the bulletin."""
 
 _MOST_DAYS = 3660
 _COLUMNS = {"pole": ["x_mas", "y_mas"], "ut1": ["ut1_tai_ms"]}
+
+_SUSPECT_SIGMAS, _SUSPECT_DAYS = 20, 365
 
 _BULLETIN_DAYS = 7
 _BULLETIN_SIGMA_MS = 0.001
@@ -76,6 +81,11 @@ def issue_date(issue: pd.DataFrame) -> float:
 
 def cut(table: pd.DataFrame, date: float) -> pd.DataFrame:
     """The issue that a table would have been on an earlier day: its rows up to then, without predictions."""
+    if date >= math.floor(last := issue_date(table)) + 1:
+        raise InputError(
+            f"{table.attrs.get('name', 'The table')} is observed only to {iso_dates(math.floor(last))}, so "
+            f"there is no issue of {iso_dates(math.floor(date))}. Give an earlier date, or a newer file."
+        )
     return table[(table.mjd <= date) & ~table.predicted].reset_index(drop=True)
 
 
@@ -150,16 +160,19 @@ def forecast(
     last_ut1 = issue.mjd.to_numpy()[observed(issue, "ut1")].max(initial=-math.inf)
     leaps = leaps_in(issue)
 
-    def run(series: Sequence[Observations]) -> pd.DataFrame:
-        estimate = track(issue, model, epochs, start=start, others=series)
+    def tabulated(estimate: Estimate) -> pd.DataFrame:
         return to_table(estimate, model, last_pole=-math.inf, last_ut1=last_ut1, extra_leaps=leaps)
 
-    table = run(others)
+    estimate = track(issue, model, epochs, start=start, others=others)
+    if "technique" not in issue:
+        _warn_of_blunder(estimate, issue, model)
+    table = tabulated(estimate)
     variances = _variances(table)
     if follow_bulletin:
         # If the bulletin gives the expected UT1 in the light of the weather, the expected UT1 afterwards
         # follows from taking it as exact. Its own error is a share of what doing so seems to remove.
-        table = run([*others, _bulletin(issue, model, last_ut1)])
+        others.append(_bulletin(issue, model, last_ut1))
+        table = tabulated(track(issue, model, epochs, start=start, others=others))
         exact = _variances(table)
         variances = {key: exact[key] + _BULLETIN_SHARE * (variances[key] - exact[key]) for key in exact}
         table["not_independent_of_bulletin_a"] = True
@@ -181,6 +194,19 @@ def checked_days(days: object) -> int:
     if isinstance(days, bool) or not isinstance(days, Real) or days not in range(1, _MOST_DAYS + 1):
         raise InputError(f"days is {days!r}. Give a whole number from 1 to {_MOST_DAYS}.")
     return int(float(days))
+
+
+def _warn_of_blunder(estimate: Estimate, issue: pd.DataFrame, model: EarthModel) -> None:
+    """A combined series is not edited, and the filter would take a wrong digit in it for rotation."""
+    innovations = estimate.innovations("issue")
+    sizes = np.nan_to_num(np.abs(innovations.normalised)).max(axis=1)
+    recent = innovations.epochs > innovations.epochs.max() - _SUSPECT_DAYS
+    for row in np.flatnonzero(recent & (sizes > _SUSPECT_SIGMAS))[:1]:
+        log.warning(
+            "%s, MJD %.10g: a value is %.0f sigmas from what %s expects. It is used, and if it is wrong "
+            "so is the forecast. Check that row.",
+            *(issue.attrs.get("name", "The table"), innovations.epochs[row], sizes[row], model.name),
+        )
 
 
 def _variances(table: pd.DataFrame) -> dict[tuple[str, str], np.ndarray]:

@@ -113,6 +113,13 @@ def _ordered(issues: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
     by_day: dict[int, pd.DataFrame] = {}
     for issue in issues:
         day = math.floor(issue_date(issue))
+        # Bulletin A's UT1 can be observed a day longer than its pole. More would shorten every lead.
+        if (last := issue.mjd[observed(issue, "ut1")].max()) > day + 1.999:
+            raise InputError(
+                f"{issue.attrs.get('name', 'A table')} has UT1 observed to MJD {last:.0f}, but the pole only "
+                f"to {day}. Leads count from the pole, so observed UT1 would be scored as a forecast. "
+                "Cut the later rows, or flag them as predictions."
+            )
         if day in by_day:
             both = " and ".join(one.attrs.get("name", "a table") for one in (by_day[day], issue))
             raise InputError(f"{both} are both observed to MJD {day}, and would count twice. Leave one out.")

@@ -144,3 +144,9 @@ def test_the_bootstrap_interval_holds_the_true_ratio_of_correlated_errors():
         held.append(row.ratio_low < 0.8 < row.ratio_high)
         assert row.ratio_high < 2 * row.ratio_low
     assert sum(held) >= 25  # Resampling the issues one by one would hold it about 20 times.
+
+
+def test_ut1_observed_long_after_the_pole_is_not_scored_as_a_forecast():
+    assert run([issue(ut1_longer=1)]).ut1_error_ms.notna().all()
+    with pytest.raises(InputError, match="would be scored as a forecast"):
+        run([issue(ut1_longer=2)])

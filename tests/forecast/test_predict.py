@@ -226,3 +226,18 @@ def test_a_long_horizon_has_finite_sigmas_and_warns_of_leap_seconds(caplog):
     table = keeflib.predict(issue(57000), 3660)
     assert np.isfinite(table.select_dtypes("number")).all(axis=None)
     assert "No leap second is assumed" in caplog.text
+
+
+@pytest.mark.parametrize(("columns", "day"), [(["x_mas"], DAY), (["ut1_tai_ms", "ut1_utc_ms"], DAY - 20)])
+def test_a_blunder_in_a_combined_series_is_named(start, caplog, columns, day):
+    table = issue()
+    forecast(table, ADAPTIVE, 1, start=start)
+    assert not caplog.text
+    table.loc[table.mjd == day, columns] += 10
+    forecast(table, ADAPTIVE, 1, start=start)
+    assert f"MJD {day}: a value is" in caplog.text
+
+
+def test_an_issue_cannot_be_cut_after_its_last_observed_day():
+    with pytest.raises(InputError, match="observed only to 2020-05-31"):
+        cut(issue(), DAY + 1)

@@ -3,6 +3,8 @@ from typing import Annotated
 
 import typer
 
+from keeflib.errors import InputError
+
 
 def fit(
     file: Annotated[
@@ -12,7 +14,10 @@ def fit(
     model: Annotated[str, typer.Option(help="The model to start from: a name or a model file.")] = "adaptive",
     start: Annotated[
         str | None,
-        typer.Option(help="First day to forecast from. Default: 2003, or after a file's first fifth."),
+        typer.Option(
+            help="First day to forecast from. Default: 2003 (the pole's long leads: 1986), "
+            "or after a file's first fifth."
+        ),
     ] = None,
     end: Annotated[
         str | None,
@@ -29,6 +34,7 @@ def fit(
     ] = None,
 ) -> None:
     """Fit a model to its own forecasts, and write it as a model file."""
+    import logging
     import math
     import sys
     from dataclasses import replace
@@ -36,12 +42,15 @@ def fit(
     from keeflib._aam import read_aam
     from keeflib.cli._outputs import check_outputs
     from keeflib.datasets import snapshot
-    from keeflib.earth.adaptive import FITTED_BEFORE_MJD, FITTED_FROM_MJD
+    from keeflib.earth.adaptive import FITTED_BEFORE_MJD, FITTED_FROM_MJD, POLE_FITTED_FROM_MJD
+    from keeflib.earth.forecast import observed
     from keeflib.earth.timescales import parse_date
     from keeflib.earth.tuning import refit, refit_aam
     from keeflib.formats import read_earth
     from keeflib.formats.model_file import load_model, model_text, save_model
 
+    if not iterations and (file or start or end or aam):
+        raise InputError("--iterations 0 fits nothing, so it takes no file, --start, --end or --aam.")
     check_outputs(output, None, [file, *(aam or [])])
     earth = load_model(model)
     note = f"The model {earth.name}."
@@ -50,9 +59,18 @@ def fit(
         first = parse_date(start) if start else None if file else FITTED_FROM_MJD
         last = parse_date(end) if end else math.inf if file else FITTED_BEFORE_MJD
         atmosphere = read_aam(aam) if aam else None
-        note = f"The model {earth.name}, fitted to {table.attrs['name']}"
-        note += f" before MJD {last:g}." if last < math.inf else "."
-        earth = refit(earth, table, truth=truth, start=first, end=last, iterations=iterations)
+        early = math.inf if file or start else POLE_FITTED_FROM_MJD
+        earth = refit(
+            earth, table, truth=truth, start=first, early_pole_start=early, end=last, iterations=iterations
+        )
+        seen = table.mjd[(observed(table, "pole") | observed(table, "ut1")) & (table.mjd < last)].max()
+        note = f"The model {earth.name}, fitted to {table.attrs['name']} up to MJD {seen:.10g}."
+        if earth.name == "adaptive" and seen < FITTED_BEFORE_MJD - 1:
+            logging.getLogger(__name__).warning(
+                "The search started from adaptive, which has seen the data before MJD %d. "
+                "A score on those days flatters the result.",
+                FITTED_BEFORE_MJD,
+            )
         if atmosphere is not None:
             earth = refit_aam(earth, table[(table.mjd >= (first or 0)) & (table.mjd < last)], atmosphere)
         earth = replace(earth, name=f"{earth.name.removesuffix('-fitted')}-fitted")

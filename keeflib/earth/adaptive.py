@@ -7,10 +7,13 @@ sees nothing from MJD 60000 on. docs/forecast.md gives the command, and the desi
 from keeflib.earth.models import OP_C, EarthModel
 from keeflib.estimation import GaussMarkov, Oscillator, RandomWalk
 
-__all__ = ["ADAPTIVE", "FITTED_BEFORE_MJD", "FITTED_FROM_MJD"]
+__all__ = ["ADAPTIVE", "FITTED_BEFORE_MJD", "FITTED_FROM_MJD", "POLE_FITTED_FROM_MJD"]
 
 FITTED_FROM_MJD, FITTED_BEFORE_MJD = 52640.0, 60000.0
 """The fit scores forecasts made from 2003 on. It sees no data from 2023 February 25 on."""
+
+POLE_FITTED_FROM_MJD = 46431.0
+"""The pole's long leads are scored from 1986 on, since twenty years say too little of its slow processes."""
 
 _YEAR = 365.2422
 _FORTNIGHT = (
@@ -25,30 +28,29 @@ def _line(name: str, period_days: float, psd: float, prior_sigma: float) -> Osci
 
 ADAPTIVE = EarthModel(
     name="adaptive",
+    # The weather's periods are far beyond its decay times, so that it is all but critically damped.
     chi1=[
-        RandomWalk("slow1", psd=0.152),
-        Oscillator("weather1", psd=1160, period_days=67.5, decay_days=1.24),
-        _line("annual1", _YEAR, psd=2.04e-7, prior_sigma=30),
-        _line("semiannual1", _YEAR / 2, psd=5.14e-7, prior_sigma=10),
-        _line("terannual1", _YEAR / 3, psd=7.48e-6, prior_sigma=5),
-        _line("quarterly1", _YEAR / 4, psd=4.39e-6, prior_sigma=3),
-        _line("fortnightly1", _FORTNIGHT, psd=7.83e-5, prior_sigma=3),
+        RandomWalk("slow1", psd=0.156),
+        Oscillator("weather1", psd=1110, period_days=1130, decay_days=1.27),
+        _line("annual1", _YEAR, psd=2.1e-7, prior_sigma=30),
+        _line("semiannual1", _YEAR / 2, psd=3.43e-9, prior_sigma=10),
+        _line("terannual1", _YEAR / 3, psd=5.14e-8, prior_sigma=5),
+        _line("fortnightly1", _FORTNIGHT, psd=1.71e-4, prior_sigma=3),
     ],
     chi2=[
-        RandomWalk("slow2", psd=0.0476),
-        GaussMarkov("taper2", psd=72.5, decay_days=8.34),
-        Oscillator("weather2", psd=1470, period_days=99.2, decay_days=1.62),
-        _line("annual2", _YEAR, psd=1.95e-6, prior_sigma=30),
-        _line("semiannual2", _YEAR / 2, psd=6.87e-7, prior_sigma=10),
-        _line("terannual2", _YEAR / 3, psd=9.04e-6, prior_sigma=5),
-        _line("quarterly2", _YEAR / 4, psd=7.54e-6, prior_sigma=3),
-        _line("fortnightly2", _FORTNIGHT, psd=9.09e-5, prior_sigma=3),
+        RandomWalk("slow2", psd=0.148),
+        GaussMarkov("taper2", psd=23.1, decay_days=12.7),
+        Oscillator("weather2", psd=1650, period_days=1530, decay_days=1.6),
+        _line("annual2", _YEAR, psd=1.54e-6, prior_sigma=30),
+        _line("semiannual2", _YEAR / 2, psd=1.14e-6, prior_sigma=10),
+        _line("terannual2", _YEAR / 3, psd=7.63e-6, prior_sigma=5),
+        _line("fortnightly2", _FORTNIGHT, psd=2e-6, prior_sigma=3),
     ],
     # Weather excites the pole more in the retrograde sense than in the prograde, so each axis foretells
     # the other.
     couplings={
-        "weather1_rate": {"weather2": 0.362, "weather2_rate": 0.399},
-        "weather2_rate": {"weather1": -0.336, "weather1_rate": -0.505},
+        "weather1_rate": {"weather2": 0.298, "weather2_rate": 0.469},
+        "weather2_rate": {"weather1": -0.352, "weather1_rate": -0.537},
     },
     lod=[
         RandomWalk("slow", psd=0.000189, prior_sigma=10),

@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 _LEADS = np.array([1, 2, 3, 5, 7, 10, 15, 20, 30, 45, 60, 90])
 # Long leads overlap, and so hold fewer independent errors.
 _WEIGHTS = _LEADS**-0.5 / np.sum(_LEADS**-0.5)
+_EARLY_LEAD_DAYS = 20  # From this lead on, the errors of an old series are small beside a forecast's.
 _SPIN_UP_DAYS = 3650
 _ORIGIN_STEP = 3
 _LEAST_ORIGINS = 100
@@ -39,6 +40,14 @@ class _Block(NamedTuple):
     part: str
     quantities: tuple[str, ...]
     lists: tuple[str, ...]
+
+
+class _Targets(NamedTuple):
+    """The forecasts to score. `weights` is (origins, leads), and sums to 1."""
+
+    origins: np.ndarray
+    outcomes: np.ndarray
+    weights: np.ndarray
 
 
 _BLOCKS = (
@@ -55,6 +64,7 @@ def refit(
     *,
     truth: pd.DataFrame | None = None,
     start: float | None = None,
+    early_pole_start: float = math.inf,
     end: float = math.inf,
     iterations: int = 40,
 ) -> EarthModel:
@@ -63,27 +73,33 @@ def refit(
     Forecasts are made from `table` from `start` on, by default after its first fifth, and are scored
     against `truth`, by default the table itself. Nothing from `end` on is seen. The search starts from the
     model's own values, and moves none by more than a factor of 150.
+
+    From `early_pole_start` up to `start` the pole is scored too, but only at leads of 20 days and more: a
+    series that is too noisy to judge the next day can still show how the seasons and the mean pole wander.
     """
     table = table[table.mjd < end]
     truth = table if truth is None else truth[truth.mjd < end]
     if start is None:
         start = float(np.quantile(table.mjd, 0.2)) if len(table) else end
-    table = table[table.mjd >= start - _SPIN_UP_DAYS]
-    fitted = 0
+    left = []
     for block in _BLOCKS:
-        origins, outcomes = _outcomes(block, model, table, truth, start)
-        if len(origins) < _LEAST_ORIGINS:
-            log.warning("Too few days of %s to fit: its parameters stay as they were.", block.title)
+        first = min(start, early_pole_start) if block.part == "pole" else start
+        origins, outcomes = _outcomes(block, model, table, truth, first)
+        if np.sum(origins >= start) < _LEAST_ORIGINS:
+            left.append(block.title)
             continue
-        series = observations(table, model, quantities=block.quantities)
-        model = _fit_block(block, model, series, origins, outcomes, iterations)
-        fitted += 1
-    if not fitted:
+        scored = (origins >= start)[:, None] | (_LEADS >= _EARLY_LEAD_DAYS)
+        targets = _Targets(origins, outcomes, _WEIGHTS * scored / scored.sum(axis=0))
+        series = observations(table[table.mjd >= first - _SPIN_UP_DAYS], model, quantities=block.quantities)
+        model = _fit_block(block, model, series, targets, iterations)
+    if len(left) == len(_BLOCKS):
         raise InputError(
             f"{table.attrs.get('name', 'The table')} is too short to fit between the dates given. It needs "
             f"{_LEAST_ORIGINS * _ORIGIN_STEP + _LEADS[-1]} consecutive days after the start; ten years are "
             "better. `keef combine` makes a daily series from an irregular one."
         )
+    for title in left:
+        log.warning("Too few days of %s to fit: its parameters stay as they were.", title)
     return model
 
 
@@ -125,12 +141,7 @@ def _outcomes(
 
 
 def _fit_block(
-    block: _Block,
-    model: EarthModel,
-    series: Observations,
-    origins: np.ndarray,
-    outcomes: np.ndarray,
-    iterations: int,
+    block: _Block, model: EarthModel, series: Observations, targets: _Targets, iterations: int
 ) -> EarthModel:
     from scipy.optimize import minimize
 
@@ -147,12 +158,12 @@ def _fit_block(
         linear = changed(point).linear()
         if np.linalg.eigvals(linear.dynamics).real.max() > 1e-6:
             return worst
-        return _score(linear, block.quantities, series, origins, outcomes, 0.03 * math.exp(point[-1]))
+        return _score(linear, block.quantities, series, targets, 0.03 * math.exp(point[-1]))
 
     point, worst = np.zeros(len(initial) + 1), math.inf
     before = score(point)
     worst = before + 10
-    log.info("Fitting %d parameters of %s to %d forecasts.", len(initial), block.title, len(origins))
+    log.info("Fitting %d parameters of %s to %d forecasts.", len(initial), block.title, len(targets.origins))
     result = minimize(
         lambda point: 30 * score(point),  # So scaled that the first step is about right.
         point,
@@ -166,27 +177,22 @@ def _fit_block(
 
 
 def _score(
-    linear: LinearModel,
-    states: Sequence[str],
-    series: Observations,
-    origins: np.ndarray,
-    outcomes: np.ndarray,
-    truth_sigma: float,
+    linear: LinearModel, states: Sequence[str], series: Observations, targets: _Targets, truth_sigma: float
 ) -> float:
     """The mean of log det S + e' inv(S) e over origins and leads, for errors e of covariance S."""
     linear = _only(linear, states)
-    estimate = run_filter(linear, series, origins)
+    estimate = run_filter(linear, series, targets.origins)
     rows = [linear.names.index(state) for state in states]
     steps = [linear.discretise(lead) for lead in _LEADS]
     ahead = np.array([transition[rows] for transition, _ in steps])
     gathered = np.array([noise[np.ix_(rows, rows)] for _, noise in steps]) + truth_sigma**2 * np.eye(
         len(rows)
     )
-    errors = np.tensordot(estimate.mean, ahead, (1, 2)) - outcomes
+    errors = np.tensordot(estimate.mean, ahead, (1, 2)) - targets.outcomes
     pairs = np.einsum("lai,lbj->ijlab", ahead, ahead)
     covariance = np.tensordot(estimate.full_covariance(), pairs) + gathered
     squares = (errors * np.linalg.solve(covariance, errors[..., None])[..., 0]).sum(axis=-1)
-    return float((np.linalg.slogdet(covariance)[1] + squares).mean(axis=0) @ _WEIGHTS)
+    return float(np.sum((np.linalg.slogdet(covariance)[1] + squares) * targets.weights))
 
 
 def _only(linear: LinearModel, states: Sequence[str]) -> LinearModel:

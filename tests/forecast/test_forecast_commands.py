@@ -90,6 +90,8 @@ def test_an_input_is_never_overwritten(command, daily):
         (["predict", "-o", "a.png", "--plot", "a.png"], "two names"),
         (["hindcast", "--follow-bulletin"], "no predictions to follow"),
         (["hindcast", "--start", "2199-01-01"], "no observed day"),
+        (["hindcast", "--end", "2020-01-01"], "Give --start too"),
+        (["fit", "mine.csv", "--iterations", "0"], "fits nothing"),
         (["fit", "--start", "59900"], "too short"),
     ],
 )
@@ -120,6 +122,19 @@ def test_fit_writes_a_model_file(tmp_path):
     keef("fit", series, "--model", tmp_path / "same.toml", "--iterations", 3, "-o", tmp_path / "new.toml")
     fitted = load_model(tmp_path / "new.toml")
     assert fitted.name == "op-c-fitted" and fitted.chi1[0].psd != OP_C.chi1[0].psd
+
+
+def test_a_fit_and_its_hindcast_say_which_days_were_seen(daily, tmp_path, caplog):
+    caplog.set_level("INFO", "keeflib")
+    series = tmp_path / "ut1.csv"
+    issue(before=600)[["mjd", "ut1_utc_ms", "predicted"]].to_csv(series, index=False)
+    keef("fit", series, "--iterations", 1, "-o", tmp_path / "m.toml")
+    assert f"up to MJD {DAY}." in (tmp_path / "m.toml").read_text().splitlines()[0]
+    assert "started from adaptive" in caplog.text
+    keef("hindcast", daily, "--model", tmp_path / "m.toml")
+    assert "only after the last day of its fit" in caplog.text
+    with pytest.raises(keeflib.InputError, match="None of the issues"):
+        keef("hindcast", daily, "--start", DAY + 1)
 
 
 def test_a_hindcast_on_a_cluster_survives_a_killed_worker(folder, tmp_path):

@@ -66,3 +66,16 @@ def test_a_part_without_data_is_left_alone_and_too_little_is_refused(simulated, 
         refit(GUESS, simulated[0][:200])
     with pytest.raises(InputError, match="less than a year"):
         refit_aam(GUESS, simulated[0][:200], simulated[1])
+
+
+def test_an_early_span_is_scored_for_the_pole_alone_and_at_long_leads_alone(simulated):
+    table = simulated[0][:1500]
+
+    def fitted(wrong_day):
+        truth = table.copy()
+        truth.loc[truth.mjd == wrong_day, ["x_mas", "ut1_tai_ms"]] += 300
+        return refit(GUESS, table, truth=truth, start=52900, early_pole_start=52200, iterations=1)
+
+    clean, changed = fitted(0), fitted(52230)
+    assert changed.chi1 != clean.chi1 and changed.lod == clean.lod
+    assert fitted(52215) == clean

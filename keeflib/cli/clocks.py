@@ -29,7 +29,7 @@ def clocks(
     jump: Annotated[
         list[str] | None,
         typer.Option(
-            help="A known step, STATION:MJD[:NS[:RATE]], with ? for an unknown size. May be repeated."
+            help="A known step, STATION:DATE[:NS[:RATE]], with ? for an unknown size. May be repeated."
         ),
     ] = None,
     signal: Annotated[str | None, typer.Option(help="The CGGTTS signal to use, such as L3P.")] = None,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from keeflib.clocks.measurements import NS_PER_DAY, Link
+from keeflib.clocks.measurements import NS_PER_DAY, Link, links_of
 from keeflib.clocks.network import ClockNoise, LinkNoise, Network, Noise, Step, affordable_batch
 from keeflib.clocks.noise import first_guess, fit_bias_spread, fit_bias_wander, fit_clocks, fit_links
 from keeflib.clocks.screening import JUST_BEFORE_DAYS, epoch_means, screen
@@ -46,7 +46,12 @@ def solve_group(rows: pd.DataFrame, grid: NDArray[np.float64], settings: Setting
     anchor, given = settings.anchor, settings.given
     clocks = {*rows.station.unique(), *rows.against.unique()}
     known = [step for step in settings.steps if step.station in clocks]
-    states = 3 * len(clocks) + len(rows[["station", "against", "satellite"]].drop_duplicates())
+    satellites = rows.satellite
+    paths = len(rows[["station", "against", "satellite"]].drop_duplicates())
+    if paths < len(clocks) and not any(link in given for link in links_of(rows)):
+        # With one path to each clock the data say nothing of a bias, and a guess would set the band.
+        rows = rows.assign(satellite="")
+    states = 3 * len(clocks) + paths
     batch = settings.batch_days
     if batch is None:
         batch = affordable_batch(rows.mjd.to_numpy(), _MOST_STORED / states**2)
@@ -84,7 +89,7 @@ def solve_group(rows: pd.DataFrame, grid: NDArray[np.float64], settings: Setting
         network,
         noise,
         estimate,
-        rows.assign(bias_ns=bias, residual_ns=rows.difference_ns - explained - bias),
+        rows.assign(satellite=satellites, bias_ns=bias, residual_ns=rows.difference_ns - explained - bias),
         _step_table(rows, network, estimate, inside, found),
         _biases(network, estimate),
     )

@@ -6,6 +6,7 @@ link and satellite.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -98,16 +99,20 @@ class Step:
 
     @staticmethod
     def parse(text: str) -> "Step":
-        """From `STATION:MJD[:NS[:RATE]]`. `?` is an unknown size; with no size at all, both are unknown."""
+        """From `STATION:DATE[:NS[:RATE]]`, the date an MJD or an ISO day.
+
+        `?` is an unknown size; with no size at all, both are unknown.
+        """
         station, *fields = (field.strip() for field in text.split(":"))
         try:
-            mjd, *sizes = fields
+            day, *sizes = fields
+            mjd = (date.fromisoformat(day) - date(1858, 11, 17)).days if "-" in day else day
             values = [None if size == "?" else float(size) for size in sizes or "??"]
             if len(values) <= 2:
                 return Step(station, float(mjd), *values)
         except ValueError:
             pass
-        raise InputError(f"The step {text!r} is not STATION:MJD[:NS[:RATE]], such as Spain:47130:0:-4e-13.")
+        raise InputError(f"The step {text!r} is not STATION:DATE[:NS[:RATE]], such as Spain:47130:0:-4e-13.")
 
 
 class Network:

@@ -31,6 +31,7 @@ def first_guess(points: pd.DataFrame, reference: str) -> Noise:
         t, z = rows.mjd.to_numpy(), rows.difference_ns.to_numpy()
         scatter, spacing = rows.scatter_ns.iloc[0] or _SCATTER_UNKNOWN_NS, 1.0
         if len(t) >= FEWEST_EPOCHS:
+            t, z = _without_spikes(t, z)
             between = z[:-2] + (z[2:] - z[:-2]) * (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
             scatter = max(np.quantile(np.abs(z[1:-1] - between), 0.8) / 1.28, _QUIETEST_NS)
             spacing = np.median(np.diff(t))
@@ -43,6 +44,14 @@ def first_guess(points: pd.DataFrame, reference: str) -> Noise:
         )
         clocks = dict.fromkeys(set(link) - {reference}, guess) | clocks
     return Noise(clocks, links)
+
+
+def _without_spikes(t: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each wild value spoils three second differences, so a few would set the scale that is to find them."""
+    level = pd.Series(z - np.median(np.diff(z) / np.diff(t)) * (t - t[0]))
+    miss = (level - level.rolling(7, center=True, min_periods=1).median()).abs()
+    keep = ~(miss > 20 * miss[miss > _QUIETEST_NS].median()).to_numpy()
+    return t[keep], z[keep]
 
 
 def fit_links(
@@ -193,5 +202,5 @@ def fit_bias_wander(network: Network, noise: Noise, held: Collection[str | Link]
         return network.model(noise_of(values)), network.observations(noise_of(values))
 
     psd = min(noise.links[link].sigma_ns for link in free) ** 2 / 100
-    bounds = {"psd": (psd * 1e-5, psd * 1e4), "factor": (0.1, 2.0)}
+    bounds = {"psd": (psd * 1e-5, psd * 1e4), "factor": (0.01, 2.0)}
     return noise_of(fit(build, {"psd": psd, "factor": 1.0}, bounds=bounds, jumps=network.jumps).values)

@@ -21,6 +21,7 @@ _RUN = 3  # Refusals in a row on one link that call for the test, and that a ste
 # In epochs of each link: the history that a trial starts from, its look past a run, and a stride of the scan.
 _WARM_UP, _HORIZON, _STRIDE = 60, 12, 1000
 _OLDER = (_WARM_UP * 1.15 ** np.arange(1, 50)).astype(int)
+_LONGEST_PASS = 30  # In epochs: eight hours of the CGGTTS schedule.
 
 _Flags = NDArray[np.bool_]
 
@@ -31,18 +32,26 @@ def epoch_means(
     """One row for each link and epoch: the mean over the satellites that agree with one another.
 
     Also gives the row that each measurement belongs to, and which ones disagreed. The column `scatter_ns` is
-    the link's typical disagreement, or 0 if it never has several satellites at once.
+    the white noise that the link's disagreements amount to, or 0 if it never has several satellites at once.
     """
     row = measurements.groupby(["mjd", "station", "against"], sort=False).ngroup().to_numpy()
     link = measurements.groupby(["station", "against"], sort=False).ngroup().to_numpy()
     values = measurements.difference_ns.groupby(row)
     size = values.transform("size")
-    miss = (measurements.difference_ns - values.transform("median")).abs().where(size >= 3)
+    signed = (measurements.difference_ns - values.transform("median")).where(size >= 3)
+    miss = signed.abs()
     # Four fifths of a normal sample lie within 1.28 sigma; the median would be swayed by each epoch's zero.
     scatter = (miss.groupby(link).transform("quantile", 0.8) / 1.28).fillna(0.0)
     # A receiver that is noisy all round at one epoch is the filter's to judge.
     scale = np.maximum(np.hypot(scatter, measurements.sigma_ns), miss.groupby(row).transform("median"))
     stray = ((miss > np.sqrt(max(tolerance, 1)) * scale) & (scale > 0)).to_numpy()
+    # The epoch's mean, unlike its median, passes the same share of each satellite's error on to the others.
+    bounded = signed.clip(-4 * scatter, 4 * scatter)
+    own = (
+        (bounded - bounded.groupby(row).transform("mean")).groupby([link, measurements.satellite, row]).mean()
+    )
+    lasting = {each: _persistence(errors.droplevel(0)) for each, errors in own.dropna().groupby(level=0)}
+    scatter *= np.sqrt(pd.Series(lasting, dtype=float).reindex(link, fill_value=1.0).to_numpy())
     kept = measurements.assign(scatter_ns=scatter, variance=measurements.sigma_ns**2)[~stray].groupby(
         row[~stray]
     )
@@ -54,6 +63,23 @@ def epoch_means(
         count=kept.size(),
     )
     return means.reset_index(drop=True), row, stray
+
+
+def _persistence(errors: "pd.Series[float]") -> float:
+    """How many tracks of a satellite are worth one independent track: the sum of their autocorrelations.
+
+    `errors`, by satellite and epoch, are against the other satellites, so no clock is in them. Multipath and
+    a wrong antenna position last for much of a pass. Taken as white, they would be laid to the clock.
+    """
+    table = errors.unstack(level=0).sort_index()
+    grid = (table - table.mean()).fillna(0.0).to_numpy()
+    total, power = 1.0, np.vdot(grid, grid)
+    for lag in range(1, min(_LONGEST_PASS, len(grid))):
+        product = np.vdot(grid[lag:], grid[:-lag])
+        if product <= 3 * power / np.sqrt(len(errors)):
+            break
+        total += 2 * product / power
+    return total
 
 
 def screen(

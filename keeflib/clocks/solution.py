@@ -113,6 +113,9 @@ def solve(
     steps = [replace(step, station=find_station(step.station, stations, aliases)) for step in steps]
     settings = Settings(anchor, steps, given, tolerance, batch_days, form, varying_biases)
     spans = {name: table.mjd[_involves(table, [name])].iloc[[0, -1]].to_numpy() for name in stations}
+    for step in steps:
+        if not spans[step.station][0] < step.mjd <= spans[step.station][1] + predict_days and at is None:
+            _log.warning("The step of %s on MJD %g is outside its dates.", step.station, step.mjd)
     if step_days is None:
         step_days = 1.0 if np.ptp(table.mjd) >= 10 else 1 / 24
     if at is None:

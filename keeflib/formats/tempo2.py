@@ -69,7 +69,8 @@ def _clocks(text: Text) -> tuple[str, ...]:
     pairs = [match.groups() for line in text.lines[:opening] if (match := _CLOCKS.fullmatch(line[:500]))]
     # A remark or a pair of column titles has two words too, so a time scale among them settles it.
     named = [pair for pair in pairs if any(map(_TIME_SCALE.fullmatch, pair))]
-    named = named or [pair for pair in pairs if "mjd" not in pair[0].lower()]
+    if not named and _is_clk(text):
+        named = [pair for pair in pairs if "mjd" not in pair[0].lower()]
     return tuple(re.sub(r"(?i)^UTC\((.+)\)$", r"\1", name) for name in named[0]) if named else ()
 
 

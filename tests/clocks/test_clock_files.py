@@ -235,3 +235,10 @@ def test_a_converted_file_reads_back(read, tmp_path, content):
     again = keeflib.read(tmp_path / "converted.csv")
     pd.testing.assert_frame_equal(again, table[again.columns])
     assert ("signal" in again) == ("signal" in table)
+
+
+def test_any_two_words_above_two_columns_are_not_clocks(tmp_path):
+    content = "# Polar motion\n60000 0.1\n60001 0.2\n"
+    with pytest.raises(InputError, match="no clock file"):
+        read_clocks(save(tmp_path / "pole.txt", content))
+    assert set(read_clocks(save(tmp_path / "pole.clk", content)).station) == {"Polar"}

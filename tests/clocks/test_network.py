@@ -135,7 +135,7 @@ def test_steps_are_parsed(text, step):
 
 @pytest.mark.parametrize("text", ["A", "A:soon", "A:60000:1:2:3", "A:nan", "A:60000:inf"])
 def test_a_bad_step_shows_the_form(text):
-    with pytest.raises(InputError, match="STATION:MJD"):
+    with pytest.raises(InputError, match="STATION:DATE"):
         Step.parse(text)
 
 

@@ -18,8 +18,7 @@ def test_withheld_stretches_of_six_observatory_clocks(third_party):
 def test_javad_minus_trimble(third_party):
     solution = solve(read_clocks(third_party("cggtts/nmia_pair_57490")), reference="trimble")
     assert solution.measurements.difference_ns.median() == pytest.approx(-2447.2)
-    assert solution.table.offset_ns.median() == pytest.approx(-2447.2, abs=2)
-    assert solution.table.offset_ns.iloc[-1] == pytest.approx(-2447.2, abs=2)
+    assert (solution.table.offset_ns + 2447.2).abs().max() < 2
 
 
 def test_one_receiver_with_many_signals_and_two_systems(third_party):

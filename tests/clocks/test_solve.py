@@ -318,3 +318,56 @@ def test_dense_tracks_in_a_mesh_do_not_turn_white_frequency_noise_into_a_random_
     for level in solve(table, link_noise=LinkNoise(sigma_ns=0.5)).noise.clocks.values():
         assert level.white_fm == pytest.approx(9, rel=0.25)
         assert level.random_walk_fm < 1
+
+
+def passes(memory, white_fm):
+    """Two days of eight satellites, whose errors of 5 ns keep `memory` from one track to the next."""
+    rng = np.random.default_rng(8)
+    t = 60000 + np.arange(180) / 90
+    true = rng.normal(0, np.sqrt(white_fm / 90), len(t)).cumsum()
+    error = rng.normal(0, 5, (len(t), 8))
+    for i in range(1, len(t)):
+        error[i] = memory * error[i - 1] + np.sqrt(1 - memory**2) * error[i]
+    rows = pd.DataFrame({"mjd": t, "station": "A", "against": "REF"})
+    table = pd.concat(rows.assign(satellite=f"G{k}", difference_ns=true + error[:, k]) for k in range(8))
+    return solve(table, at=t), true
+
+
+def test_errors_that_last_through_a_pass_are_not_laid_to_the_clock():
+    solution, _ = passes(0.7, white_fm=0)
+    assert solution.table.offset_ns.std() < 0.8  # With white errors assumed, 1.3 ns.
+    assert solution.noise.links["A", "REF"].sigma_ns == pytest.approx(5 * np.sqrt(1.7 / 0.3), rel=0.25)
+
+
+def test_a_wander_that_all_satellites_share_is_still_the_clocks():
+    solution, true = passes(0.7, white_fm=400)
+    assert (solution.table.offset_ns - true).std() < 0.4 * true.std()
+
+
+def test_independent_tracks_keep_their_own_sigma():
+    assert passes(0, white_fm=400)[0].noise.links["A", "REF"].sigma_ns == pytest.approx(5, rel=0.1)
+
+
+@pytest.mark.parametrize(("days", "wild"), [(12, [2]), (120, list(range(3, 118, 6)))])
+def test_many_wild_values_do_not_set_the_noise(days, wild):
+    table = clock(days)
+    table.loc[wild, "difference_ns"] += np.resize([5000, -3000, 900], len(wild))
+    solution = solve(table)
+    assert np.flatnonzero(solution.measurements.rejected).tolist() == wild
+    assert np.abs(errors(solution, table)).max() < 4
+
+
+def test_naming_the_only_satellite_does_not_widen_the_band():
+    named = solve(clock(40).assign(satellite="G01"))
+    pd.testing.assert_frame_equal(named.table, solve(clock(40)).table)
+    assert set(named.measurements.satellite) == {"G01"}
+
+
+@pytest.mark.parametrize(("mjd", "warned"), [(50010, True), (60010, False), (60050, False), (60100, True)])
+def test_a_step_outside_the_dates_is_not_dropped_in_silence(mjd, warned, caplog):
+    solve(clock(30), steps=[Step("A", mjd)], predict_days=30, **KNOWN)
+    assert ("outside its dates" in caplog.text) == warned
+
+
+def test_a_step_may_have_an_iso_date():
+    assert Step.parse("A:2023-02-25:-70") == Step("A", 60000, -70)

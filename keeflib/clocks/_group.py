@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from keeflib.clocks.measurements import NS_PER_DAY, Link, links_of
+from keeflib.clocks._measurements import NS_PER_DAY, Link, links_of
+from keeflib.clocks._noise import first_guess, fit_bias_spread, fit_bias_wander, fit_clocks, fit_links
+from keeflib.clocks._screening import JUST_BEFORE_DAYS, epoch_means, screen
 from keeflib.clocks.network import ClockNoise, LinkNoise, Network, Noise, Step, affordable_batch
-from keeflib.clocks.noise import first_guess, fit_bias_spread, fit_bias_wander, fit_clocks, fit_links
-from keeflib.clocks.screening import JUST_BEFORE_DAYS, epoch_means, screen
 from keeflib.estimation import Estimate
 
 # The smoother stores a covariance at each epoch: this many numbers are 160 MB.
@@ -66,16 +66,14 @@ def solve_group(rows: pd.DataFrame, grid: NDArray[np.float64], settings: Setting
         steps = [*known, *found]
         rows = rows.assign(rejected=stray | outlier[place])
         network = Network(rows, anchor, steps=steps, batch_days=batch)
-        if round_ == rounds:
-            break
-        noise = fit_links(points[~outlier], anchor, noise, steps, given)
-        if network.biases:
+        # The biases wait for an editor that has had a fitted noise: the first lets wild values by.
+        if network.biases and round_ >= rounds - 1:
             final = network.filter(noise, at=network.epochs[-1:])
             noise = fit_bias_spread(network, final, noise, given)
-            bias = _biases(network, final).set_index(["station", "against", "satellite"]).bias_ns
-            bias = bias.reindex(pd.MultiIndex.from_frame(rows[bias.index.names]), fill_value=0.0)
-            unbiased = rows.assign(difference_ns=rows.difference_ns - bias.to_numpy())
-            points, place, stray = epoch_means(unbiased, settings.tolerance)
+            if round_ < rounds:
+                points, place, stray = epoch_means(_unbiased(rows, network, final), settings.tolerance)
+        if round_ < rounds:
+            noise = fit_links(points[~outlier], anchor, noise, steps, given)
     if len(noise.clocks) > 1:
         noise = fit_clocks(points[~outlier], anchor, noise, steps, given)
     if settings.varying_biases:
@@ -93,6 +91,12 @@ def solve_group(rows: pd.DataFrame, grid: NDArray[np.float64], settings: Setting
         _step_table(rows, network, estimate, inside, found),
         _biases(network, estimate),
     )
+
+
+def _unbiased(rows: pd.DataFrame, network: Network, estimate: Estimate) -> pd.DataFrame:
+    bias = _biases(network, estimate).set_index(["station", "against", "satellite"]).bias_ns
+    bias = bias.reindex(pd.MultiIndex.from_frame(rows[bias.index.names]), fill_value=0.0)
+    return rows.assign(difference_ns=rows.difference_ns - bias.to_numpy())
 
 
 def _biases(network: Network, estimate: Estimate) -> pd.DataFrame:

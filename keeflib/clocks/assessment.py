@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from keeflib.clocks.measurements import NS_PER_DAY
-from keeflib.clocks.noise import FEWEST_EPOCHS
+from keeflib.clocks._measurements import NS_PER_DAY
+from keeflib.clocks._noise import FEWEST_EPOCHS
 from keeflib.clocks.solution import Solution, solve
 from keeflib.errors import InputError
 from keeflib.signals.stability import deviation
 
-DSN_LIMITS = {"offset_ns": 10_000.0, "rate": 1e-12, "offset_sigma_ns": 1_000.0, "rate_sigma": 3e-13}
+_DSN_LIMITS = {"offset_ns": 10_000.0, "rate": 1e-12, "offset_sigma_ns": 1_000.0, "rate_sigma": 3e-13}
 """Clements et al. 1989, Sect. I: how close to UTC(NIST) a complex's clock must stay, and how well known."""
 
 _FOLDS = 3
@@ -28,7 +28,7 @@ def against_limits(solution: Solution, leads: Sequence[float] = (30, 60, 90)) ->
         raise InputError("This solution holds no prediction. Give solve a number of predict_days.")
     parts = []
     for _, rows in solution.table[solution.table.predicted].groupby("station", sort=False):
-        inside = {name: rows[name].abs() <= limit for name, limit in DSN_LIMITS.items()}
+        inside = {name: rows[name].abs() <= limit for name, limit in _DSN_LIMITS.items()}
         within = inside["offset_ns"] & inside["rate"]
         step = rows.mjd.diff().max() if len(rows) > 1 else 0.0
         rows = rows.assign(

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from keeflib.clocks.measurements import NS_PER_DAY, Link, stations_of
+from keeflib.clocks._measurements import NS_PER_DAY, Link, stations_of
 from keeflib.errors import InputError
 from keeflib.estimation import (
     Estimate,
@@ -28,6 +28,8 @@ from keeflib.estimation import (
     run_filter,
     run_smoother,
 )
+
+__all__ = ["ClockNoise", "LinkNoise", "Network", "Noise", "Step"]
 
 _Array = NDArray[np.float64]
 

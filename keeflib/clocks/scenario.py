@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from keeflib.clocks.measurements import COLUMNS, NS_PER_DAY
+from keeflib.clocks._measurements import COLUMNS, NS_PER_DAY
 from keeflib.clocks.network import ClockNoise, LinkNoise, Network, Noise, Step
 from keeflib.estimation import simulate
 

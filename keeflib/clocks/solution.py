@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from keeflib.clocks._common_view import common_view, is_track
 from keeflib.clocks._group import Group, Settings, solve_group
-from keeflib.clocks.common_view import common_view, is_track
-from keeflib.clocks.measurements import (
+from keeflib.clocks._measurements import (
     NS_PER_DAY,
     Link,
     checked,
@@ -20,8 +20,8 @@ from keeflib.clocks.measurements import (
     oriented,
     stations_of,
 )
+from keeflib.clocks._noise import FEWEST_EPOCHS
 from keeflib.clocks.network import ClockNoise, LinkNoise, Noise, Step
-from keeflib.clocks.noise import FEWEST_EPOCHS
 from keeflib.errors import InputError
 
 _log = logging.getLogger(__name__)

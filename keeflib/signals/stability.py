@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from keeflib.errors import InputError
 
-__all__ = ["KINDS", "deviation"]
+__all__ = ["deviation"]
 
-KINDS = ("allan", "overlapping", "modified", "hadamard")
+_KINDS = ("allan", "overlapping", "modified", "hadamard")
 
 _COLUMNS = ["tau", "deviation", "low", "high", "terms", "alpha"]
 _MOST_SLOTS = 20_000_000
@@ -44,8 +44,8 @@ def deviation(
     """
     import allantools
 
-    if kind not in KINDS:
-        raise InputError(f"kind is {kind!r}. Choose one of {', '.join(KINDS)}.")
+    if kind not in _KINDS:
+        raise InputError(f"kind is {kind!r}. Choose one of {', '.join(_KINDS)}.")
     if not 0 < confidence < 1:
         raise InputError(f"confidence is {confidence}. Give a probability between 0 and 1.")
     if factors is not None and any(m < 1 or m != int(m) for m in factors):

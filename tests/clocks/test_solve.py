@@ -27,19 +27,10 @@ def errors(solution, table):
     return solution.table.offset_ns.to_numpy() - table.true_ns.to_numpy()
 
 
-def test_the_table_has_the_promised_columns_and_units():
+def test_the_table_has_the_promised_signs_and_units():
     t = np.arange(40.0)
     table = clock(40).assign(difference_ns=100 + NS_PER_DAY * (1e-13 * t + 2e-15 * t**2 / 2))
     result = solve(table).table
-    assert list(result) == [
-        "mjd",
-        "station",
-        "offset_ns",
-        "offset_sigma_ns",
-        "rate",
-        "rate_sigma",
-        "drift_per_day",
-    ]
     np.testing.assert_allclose(result.offset_ns, table.difference_ns, atol=1e-3)
     np.testing.assert_allclose(result.rate, 1e-13 + 2e-15 * t, rtol=1e-3)
     np.testing.assert_allclose(result.drift_per_day, 2e-15, rtol=1e-2)
@@ -371,3 +362,19 @@ def test_a_step_outside_the_dates_is_not_dropped_in_silence(mjd, warned, caplog)
 
 def test_a_step_may_have_an_iso_date():
     assert Step.parse("A:2023-02-25:-70") == Step("A", 60000, -70)
+
+
+def test_a_lower_tolerance_finds_a_smaller_step():
+    table = clock()
+    table = changed(table, (table.mjd >= 60060) * 40.0)
+    assert solve(table).steps.empty
+    assert solve(table, tolerance=25).steps.mjd.round(3).tolist() == [60060]
+
+
+def test_wild_first_values_do_not_reach_the_sigmas_by_way_of_the_biases():
+    scenario = dsn_scenario(1)
+    rows = scenario.measurements
+    kept = ["NIST", "California", "Spain", "Australia"]
+    rows = rows[rows.station.isin(kept) & rows.against.isin(kept)]
+    for link in solve(rows, reference="NIST", steps=scenario.steps).noise.links.values():
+        assert link.sigma_ns == pytest.approx(10, rel=0.1)

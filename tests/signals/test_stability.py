@@ -3,7 +3,9 @@ import numpy as np
 import pytest
 
 from keeflib.errors import InputError
-from keeflib.signals.stability import KINDS, deviation
+from keeflib.signals.stability import deviation
+
+KINDS = ("allan", "overlapping", "modified", "hadamard")
 
 NIST_PHASE = np.r_[0, np.cumsum([892, 809, 823, 798, 671, 644, 883, 903, 677])]
 

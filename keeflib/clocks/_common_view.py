@@ -4,7 +4,7 @@ import logging
 
 import pandas as pd
 
-from keeflib.clocks.measurements import COLUMNS, connected, links_of
+from keeflib.clocks._measurements import COLUMNS, connected, links_of
 from keeflib.errors import InputError
 
 _log = logging.getLogger(__name__)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from keeflib.clocks.measurements import NS_PER_DAY, Link
+from keeflib.clocks._measurements import NS_PER_DAY, Link
+from keeflib.clocks._screening import untypical
 from keeflib.clocks.network import ClockNoise, LinkNoise, Network, Noise, Step
-from keeflib.clocks.screening import untypical
 from keeflib.estimation import Estimate, LinearModel, Observations, fit
 
 FEWEST_EPOCHS = 10

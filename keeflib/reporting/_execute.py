@@ -128,7 +128,12 @@ def execute(job: Job) -> list[NotebookNode]:
             raise NotebookError(_failure(error)) from None
         except DeadKernelError:
             raise NotebookError(f"cell {reached[0] + 1}: the kernel died. Did memory run out?") from None
-    for cell in done.cells:
+    # papermill takes `sys.exit()` for success, and skips the cells after it.
+    for number, cell in enumerate(done.cells, start=1):
+        if any(output.get("ename") == "SystemExit" for output in cell.get("outputs", ())):
+            raise NotebookError(
+                f"cell {number} (In [{cell.execution_count}]): sys.exit() ended the notebook early."
+            )
         if cell.cell_type == "code":
             cell.outputs = [] if tagged(cell, "interactive") else _steady(cell.outputs)
     return done.cells
@@ -196,9 +201,11 @@ def _failure(error: papermill.PapermillExecutionError) -> str:
     if error.ename == "InputError":
         return f"{where}: {error.evalue}"
     frames = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
-    line = re.search(r"^-+> +\d+ (.*)", frames, re.MULTILINE)
+    # An arrow marks the line that raised; a syntax error has none, and quotes its line below the number.
+    line = re.search(r"^(?:-+> +\d+ | +Cell In\[\d+\], line \d+\n)(.*)", frames, re.MULTILINE)
     source = line[1].strip() if line else error.source.strip().splitlines()[0]
-    return f"{where}: {error.ename}: {error.evalue}\n    at: {source}"
+    cause = re.sub(r"\(\d+\.py, (line \d+)\)$", r"(\1)", error.evalue)
+    return f"{where}: {error.ename}: {cause}\n    at: {source}"
 
 
 def _steady(outputs: list[NotebookNode]) -> list[NotebookNode]:

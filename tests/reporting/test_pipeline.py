@@ -96,10 +96,19 @@ def test_a_failure_names_its_cell_and_leaves_the_earlier_report_whole(project):
     assert contents(project / "build/reports") == before
 
 
-def test_a_dead_kernel_is_a_failure_like_any_other(tmp_path):
-    write_notebook(tmp_path / "mine.ipynb", code("import os\nos._exit(1)"))
-    with pytest.raises(InputError, match="cell 3: the kernel died"):
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [
+        ("import os\nos._exit(1)", "cell 3: the kernel died"),
+        ("import sys\nsys.exit()", r"cell 3 .*sys.exit\(\) ended the notebook early"),
+        ("a = 1\nb = = 2", r"cell 3 .*SyntaxError: invalid syntax \(line 2\)\n +at: b = = 2"),
+    ],
+)
+def test_a_notebook_that_stops_early_is_not_published(tmp_path, source, cause):
+    write_notebook(tmp_path / "mine.ipynb", code(source), code("print(1)"))
+    with pytest.raises(InputError, match=cause):
         keef_report(tmp_path, "mine.ipynb")
+    assert not contents(tmp_path / "build/reports")
 
 
 def test_nbval_passes_a_report_and_fails_an_altered_digit(project):

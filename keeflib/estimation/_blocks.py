@@ -26,6 +26,8 @@ from keeflib.estimation.observations import Editing, Jump, Observations
 # SRIF and Bierman's smoother invert the transition, which magnifies rounding by exp(step / decay time).
 _MOST_DECAY_TIMES_A_STEP = 3.0
 _MOST_ADDED_STEPS = 2_000_000
+# The relative error in a variance at which the RTS smoother gives way to the slower two-filter one.
+_MOST_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,7 @@ class Block:
         return self._forward(stops, len(epochs), residuals)
 
     def smooth(self, epochs: np.ndarray, residuals: Residuals, method: str) -> tuple[float, BlockEstimate]:
+        automatic, method = method == "auto", "rts" if method == "auto" else method
         problem, rows = self.problem, self.problem.observations._rows
         measured = self._measured_epochs()
         stops = self._stops(
@@ -98,7 +101,9 @@ class Block:
             small = factored and method == "rts" and len(self.states) <= LANES
             backward = rts_pass(method, factored, problem.dtype.name, small)
             carried = np.zeros_like(work.square), np.zeros_like(work.a)
-            backward(series, stops, measured[-1], means, matrices, *carried, step, work)
+            loss = backward(series, stops, measured[-1], means, matrices, *carried, step, work)
+            if automatic and loss > _MOST_ROUNDING and problem.dtype == np.float64:
+                return self.smooth(epochs, residuals, "two-filter")
         wanted = _places(stops.epoch, epochs)
         return likelihood, BlockEstimate(self.states, means[wanted], matrices[wanted])
 

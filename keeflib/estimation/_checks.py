@@ -14,8 +14,22 @@ def positive(value: float, argument: str, *, or_zero: bool = False) -> None:
         raise InputError(f"{argument} is {value}; it must be finite and {wanted}.")
 
 
+def numbers(value: ArrayLike, argument: str) -> np.ndarray:
+    """Floats, with NaN for what a masked array hides."""
+    if np.asarray(value).dtype.kind in "mMc":
+        raise InputError(f"{argument} must be real numbers. Give times in days, for instance as MJDs.")
+    try:
+        return (
+            np.ma.filled(np.ma.asarray(value, dtype=float), np.nan)
+            if np.ma.isMA(value)
+            else np.asarray(value, dtype=float)
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{argument} must be numbers: {error}") from None
+
+
 def finite_array(value: ArrayLike, argument: str, shape: tuple[int, ...]) -> np.ndarray:
-    array = np.array(value, dtype=float, order="C")
+    array = np.array(numbers(value, argument), order="C")
     if array.shape != shape:
         raise InputError(f"{argument} has shape {array.shape}; it must be {shape}.")
     if not np.isfinite(array).all():

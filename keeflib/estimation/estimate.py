@@ -116,5 +116,5 @@ class Estimate:
 
         residual, variance, rejected = self._residuals
         return Innovations(
-            epochs, spread(residual, np.nan), spread(variance, np.nan), spread(rejected, False)
+            epochs.copy(), spread(residual, np.nan), spread(variance, np.nan), spread(rejected, False)
         )

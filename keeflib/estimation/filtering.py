@@ -15,7 +15,7 @@ from keeflib.estimation.model import LinearModel, state_index
 from keeflib.estimation.observations import Editing, Jump, Observations
 
 _FORMS = ("ud", "srif", "joseph", "textbook")
-_METHODS = ("rts", "two-filter", "bierman")
+_METHODS = ("auto", "rts", "two-filter", "bierman")
 
 
 def run_filter(
@@ -50,12 +50,13 @@ def run_smoother(
     dtype: DTypeLike = np.float64,
     editing: Editing | None = None,
     jumps: Iterable[Jump] = (),
-    method: str = "rts",
+    method: str = "auto",
 ) -> Estimate:
     """Estimate the state at each epoch of `at` from all the measurements that the filter accepts.
 
-    `method` is "rts" (Rauch, Tung and Striebel), "bierman" (his rank-one form of it) or "two-filter".
-    The other arguments are those of `run_filter`.
+    `method` is "rts" (Rauch, Tung and Striebel), "bierman" (his rank-one form of it) or "two-filter". The
+    first two magnify rounding where a state becomes almost a function of the others; "auto" is "rts" unless
+    it meets that, and then "two-filter". The other arguments are those of `run_filter`.
     """
     _choose(method, "method", _METHODS)
     return _estimate(model, observations, at, start, form, dtype, editing, jumps, method)
@@ -92,6 +93,10 @@ def _problem(
 ) -> Problem:
     _choose(form, "form", _FORMS)
     _choose(np.dtype(dtype).name, "dtype", ("float64", "float32"))
+    if not isinstance(observations, Observations):
+        raise InputError("observations must come from `observe`. Join several series with `merge`.")
+    if not isinstance(editing, Editing | None):
+        raise InputError(f"editing is {editing!r}; it must be an Editing(tolerance), or None.")
     steps = tuple(jumps)
     for jump in steps:
         state_index(model.names, jump.state)
@@ -100,8 +105,9 @@ def _problem(
         raise InputError(
             f"start is {start}; it must be finite and no later than the first epoch, {earliest}."
         )
-    start = float(earliest if start is None else start)
-    return Problem(model, observations, start, form, np.dtype(dtype), editing, steps)
+    if start is None:  # An epoch at which every value is absent still counts as the start of its series.
+        start = min([earliest, *(source.epochs.min(initial=np.inf) for source in observations._sources)])
+    return Problem(model, observations, float(start), form, np.dtype(dtype), editing, steps)
 
 
 def _estimate(
@@ -115,7 +121,7 @@ def _estimate(
     jumps: Iterable[Jump],
     method: str | None,
 ) -> Estimate:
-    asked = observations.epochs if at is None else epoch_array(at, "at")
+    asked = epoch_array(getattr(observations, "epochs", []) if at is None else at, "at")
     epochs, order = (
         (asked, slice(None)) if (np.diff(asked) > 0).all() else np.unique(asked, return_inverse=True)
     )

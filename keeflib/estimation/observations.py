@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from keeflib.errors import InputError
-from keeflib.estimation._checks import epoch_array, positive
+from keeflib.estimation._checks import epoch_array, numbers, positive
 from keeflib.estimation._kernels.layout import Rows
 
 _VaryingRow = str | Mapping[str, Any]
@@ -115,7 +115,7 @@ def observe(
     count, width = len(times), len(terms)
 
     def shaped(value: ArrayLike, argument: str, *shape: int) -> np.ndarray:
-        array = np.asarray(value, dtype=float)
+        array = numbers(value, f"{argument} of {name!r}")
         try:
             column = shape == (count, 1) and array.ndim == 1
             return np.broadcast_to(array[:, None] if column else array, shape)

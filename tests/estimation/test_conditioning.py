@@ -122,3 +122,34 @@ def test_correlations_that_fade_for_a_thousand_decay_times(method):
     for state in model.names:
         assert_allclose(daily.sigma(state)[:32], direct.sigma(state), rtol=1e-6)
         assert np.abs((daily.value(state)[:32] - direct.value(state)) / direct.sigma(state)).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("processes", "couplings"),
+    [
+        ([Constant("a", 0), Constant("b", 0), RandomWalk("f", 1)], {"a": {"f": 1}, "b": {"f": 0.3}}),
+        ([GaussMarkov("a", 0, 2, prior_sigma=1), Constant("f", 1)], {"a": {"f": 1}}),
+        ([GaussMarkov("a", 1e-14, 2, prior_sigma=1), Constant("f", 1)], {"a": {"f": 1}}),
+        ([GaussMarkov("a", 1e-8, 2, prior_sigma=1), Constant("f", 1)], {"a": {"f": 1}}),
+        ([GaussMarkov("a", 0, 2, prior_sigma=1), Constant("f", 0, prior_mean=0.7)], {"a": {"f": 1}}),
+    ],
+)
+def test_a_state_that_becomes_a_function_of_the_others(processes, couplings):
+    model, days = compose(processes, couplings), np.arange(100.0)
+    observations = observe(days, "a", np.sin(days), 1)
+    estimate, exact = run_smoother(model, observations), exact_solution(model, observations, smooth=True)
+    assert_allclose(estimate.mean, exact.mean, atol=1e-6)
+    assert_allclose(estimate.full_covariance(), exact.full_covariance(), atol=1e-6)
+
+
+@pytest.mark.parametrize("count", [3, 6, 12])
+@pytest.mark.parametrize("step", [0.01, 0.25, 5])
+def test_many_states_driven_by_one_noise(count, step):
+    """Their process noise is singular to within rounding."""
+    followers = [GaussMarkov(f"g{k}", 0, decay_days=k + 1, prior_sigma=1) for k in range(count)]
+    model = compose([RandomWalk("f", 1, 1), *followers], {one.name: {"f": 1} for one in followers})
+    observations = observe(step * np.arange(20), "g0", np.sin(np.arange(20)), 0.1)
+    estimate, exact = run_smoother(model, observations), exact_solution(model, observations, smooth=True)
+    assert estimate.log_likelihood == pytest.approx(exact.log_likelihood, rel=1e-9)
+    assert_allclose(estimate.mean, exact.mean, atol=1e-6)
+    assert_allclose(estimate.full_covariance(), exact.full_covariance(), atol=1e-6)

@@ -139,6 +139,15 @@ def test_an_absent_component_says_nothing(correlation):
     assert_allclose(estimate.full_covariance(), [np.diag([0.5, 1])])
 
 
+def test_the_prior_holds_at_the_first_epoch_even_if_nothing_was_measured_there():
+    estimate = run_filter(compose([RandomWalk("a", 1, prior_sigma=1)]), observe([0, 9], "a", [np.nan, 1], 1))
+    assert_allclose(estimate.value("a"), [10 / 11])
+
+
+def test_a_masked_value_is_absent():
+    assert len(observe([0, 1, 2], "a", np.ma.masked_greater([1, 9999, 2], 100), 1)) == 2
+
+
 def test_no_measurement_leaves_the_prior():
     estimate = run_smoother(MODEL, observe([], "phase", [], 1), [0, 2])
     assert_allclose(estimate.sigma("apart"), np.sqrt([4, 4.6]))
@@ -202,6 +211,7 @@ def test_patience_keeps_a_bad_first_point_from_locking_out_the_rest():
         ({"form": "kalman"}, "form is 'kalman'"),
         ({"method": "spline"}, "method is 'spline'"),
         ({"dtype": int}, "dtype is 'int64'"),
+        ({"editing": 9}, "editing is 9"),
         ({"start": 1.0}, "no later than the first epoch"),
         ({"at": [np.nan]}, "at holds a value that is not finite"),
         ({"jumps": [Jump(1, "nothing")]}, "no state 'nothing'"),
@@ -217,6 +227,7 @@ def test_bad_options_are_named(options, message):
     [
         ({"sigmas": [[1, 1], [1, 0]]}, "epoch 7.0, sigmas must be positive"),
         ({"sigmas": [1, 1, 1]}, r"sigmas of 'observations' has shape \(3,\)"),
+        ({"epochs": np.array(["2020-01-01", "2020-01-02"], "datetime64[D]")}, "Give times in days"),
         ({"values": [1, 2]}, r"values of 'observations' has shape \(2,\)"),
         ({"values": [[1, np.inf], [1, 1]]}, "epoch 5.0, values or coefficients are not finite"),
         ({"correlations": [[1, 2], [2, 1]]}, "not positive definite"),

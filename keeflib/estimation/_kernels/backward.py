@@ -30,9 +30,10 @@ def rts_pass(method: str, factored: bool, precision: str, small: bool) -> Any:
         change: np.ndarray,
         step: Step,
         work: Scratch,
-    ) -> None:
+    ) -> float:
+        """Returns the largest `ud.rounding_loss` for "rts" after a factored filter, and otherwise 0."""
         n = count_states(step, small)
-        prepared = -1.0
+        prepared, loss = -1.0, 0.0
         for s in range(len(means) - 1, -1, -1):
             x, filtered = means[s], matrices[s]
             if is_ud:
@@ -54,6 +55,7 @@ def rts_pass(method: str, factored: bool, precision: str, small: bool) -> Any:
                     bierman.smooth(series, step, filtered, change, x, smoothed, work, n)
                 elif is_ud:
                     ud.smooth_rts(series, step, change, matrices[s + 1], x, filtered, work, n)
+                    loss = max(loss, ud.rounding_loss(means[s + 1], matrices[s + 1], work, n))
                 else:
                     covariance.smooth_rts(series, step, filtered, change, x, smoothed, work, n)
             if is_bierman:
@@ -62,6 +64,7 @@ def rts_pass(method: str, factored: bool, precision: str, small: bool) -> Any:
                 ud.multiply_out(work.factors, filtered, work, n)
             elif not factored:
                 copy(smoothed, filtered)
+        return loss
 
     return entry_point(backward, method, factored, precision, small)
 

@@ -237,3 +237,22 @@ def smooth_rts(
                     )
             store(factors, i, lane, plus(conditional, x.dtype.type(1), carried))
     _mirror(factors, out, n)
+
+
+@inlined
+def rounding_loss(mean: np.ndarray, later: np.ndarray, work: Scratch, n: int) -> float:
+    """After `smooth_rts`: at most what fraction of a variance it lost to rounding in `mean` and `later`.
+
+    The gain divides by the predicted covariance, which is nearly singular where a state has become almost a
+    function of the others. w bounds inv(U) sigma, whatever the signs of the errors.
+    """
+    eps, w, loss = np.finfo(later.dtype).eps, work.a, 0.0
+    for j in range(n - 1, -1, -1):
+        total = np.sqrt(abs(item(later, j, j)) + 1e4 * eps * mean[j] * mean[j])
+        for k in range(j + 1, n):
+            total += abs(item(work.joint, k, j)) * w[k]
+        w[j] = total
+        variance = item(work.joint, n, j)
+        if variance > 0:
+            loss = max(loss, eps * w[j] * w[j] / variance)
+    return loss

@@ -121,12 +121,26 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
 
 @kernel
 def factor(matrix: np.ndarray, ud: np.ndarray) -> None:
-    """The packed UD factors of a positive semi-definite matrix."""
-    n = len(matrix)
+    """The packed UD factors of a positive semi-definite matrix.
+
+    In a nearly singular one, a pivot made of rounding would spoil all the later ones. So only then, the
+    diagonal is raised by the least fraction of itself that outweighs the rounding.
+    """
+    margin = 0.0
+    while not _eliminate(matrix, ud, margin) and margin < 1e-7:
+        margin = 100 * margin if margin else 4 * len(matrix) * np.finfo(matrix.dtype).eps
+
+
+@kernel
+def _eliminate(matrix: np.ndarray, ud: np.ndarray, margin: float) -> bool:
+    """Factor the matrix with its diagonal raised by `margin`, and say whether every pivot was sound."""
+    least, sound = margin / 2 if margin else 1e-10, True
     copy(matrix, ud)
-    for j in range(n - 1, -1, -1):
+    for j in range(len(matrix) - 1, -1, -1):
+        ud[j, j] += margin * matrix[j, j]
         pivot = ud[j, j]
-        if not pivot > 1e-15 * matrix[j, j]:
+        if not pivot > least * abs(matrix[j, j]):
+            sound = sound and matrix[j, j] == 0
             for i in range(j + 1):
                 ud[j, i] = 0.0
             continue
@@ -136,6 +150,7 @@ def factor(matrix: np.ndarray, ud: np.ndarray) -> None:
                 for k in range(i + 1):
                     ud[i, k] -= ratio * ud[j, k]
                 ud[j, i] = ratio
+    return sound
 
 
 @kernel

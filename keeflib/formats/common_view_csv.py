@@ -47,7 +47,7 @@ def parse(text: Text) -> pd.DataFrame:
         }
     )
     if (sigma := _nanoseconds(sheet, "sigma")) is not None:
-        for row in np.flatnonzero(sigma < 0):
+        for row in np.flatnonzero(sigma < 0).tolist():
             raise sheet.error(row, "the sigma is negative. Mend it or empty it.")
         table["sigma_ns"] = sigma
     if {"signal", "start_mjd"} <= set(sheet.titles):  # Tracks, as `keef convert` writes a CGGTTS file.
@@ -77,11 +77,11 @@ def _epochs(sheet: Sheet) -> Array:
                 sheet.text.name,
             )
     mjd = sheet.epochs()
-    for title in set(_SECONDS) & set(sheet.titles):
-        seconds = sheet.numbers(title)
-        for row in np.flatnonzero(~((seconds >= 0) & (seconds <= 86_401))):
+    for column in set(_SECONDS) & set(sheet.titles):
+        seconds = sheet.numbers(column)
+        for row in np.flatnonzero(~((seconds >= 0) & (seconds <= 86_401))).tolist():
             raise sheet.error(
-                row, f"{title} is {quoted(sheet.strings(title)[row])}, not a second of the day."
+                row, f"{column} is {quoted(sheet.strings(column)[row])}, not a second of the day."
             )
         return mjd + seconds / 86400
     return mjd

@@ -122,6 +122,11 @@ def _peak_bytes(run: Callable[[], object]) -> int:
     return peak
 
 
+def _repeat(run: Callable[[], object], count: int) -> None:
+    for _ in range(count):
+        run()
+
+
 def scaling(repeats: int) -> dict[str, float]:
     """Time and peak memory at 240,000 epochs of simulated noise, over those at 24,000."""
     model, rng, results = OP_C.linear(), np.random.default_rng(0), {}
@@ -132,7 +137,8 @@ def scaling(repeats: int) -> dict[str, float]:
             inputs.append(observe(np.cumsum(steps), MEASURED, rng.normal(size=(count, 3)), 1.0))
         for task, function in (("likelihood", log_likelihood), ("smoother", run_smoother)):
             runs = [partial(function, model, observations) for observations in inputs]
-            short, long = best_times(runs, repeats)
-            results[f"{spacing}_{task}_time_ratio"] = long / short
+            # Ten short runs make one sample, or they alone could slip between the machine's disturbances.
+            ten_short, long = best_times([partial(_repeat, runs[0], 10), runs[1]], repeats)
+            results[f"{spacing}_{task}_time_ratio"] = 10 * long / ten_short
             results[f"{spacing}_{task}_memory_ratio"] = _peak_bytes(runs[1]) / _peak_bytes(runs[0])
     return results

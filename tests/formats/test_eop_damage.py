@@ -120,7 +120,7 @@ def test_what_is_no_data_is_named_with_the_formats_read(tmp_path, content, cause
     [
         (b"\x1f\x9d\x90abc", "gzip -d"),
         (b"PK\x03\x04abc", "as CSV"),
-        (gzip.compress(b"x" * 99)[:-9], "damaged gzip"),
+        (gzip.compress(b"x" * 99, mtime=0)[:-9], "damaged gzip"),
     ],
 )
 def test_other_packings_are_named(content, remedy):

@@ -47,7 +47,7 @@ def test_every_spelling_of_an_import_is_seen():
     assert imported_parts(source) == {"earth", "cli", "plots"}
 
 
-@pytest.mark.parametrize("part", MAY_IMPORT)
+@pytest.mark.parametrize("part", sorted(MAY_IMPORT))
 def test_imports_point_inwards(part):
     paths = [path for path in PACKAGE.rglob("*.py") if part_of(path) == part]
     assert paths

@@ -42,7 +42,7 @@ def first_guess(points: pd.DataFrame, reference: str) -> Noise:
             random_walk_fm=scatter**2 / (3 * spacing) ** 3,
             random_run_fm=scatter**2 / (10 * spacing) ** 5,
         )
-        clocks = dict.fromkeys(set(link) - {reference}, guess) | clocks
+        clocks = {name: guess for name in link if name != reference} | clocks
     return Noise(clocks, links)
 
 

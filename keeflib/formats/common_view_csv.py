@@ -77,7 +77,7 @@ def _epochs(sheet: Sheet) -> Array:
                 sheet.text.name,
             )
     mjd = sheet.epochs()
-    for column in set(_SECONDS) & set(sheet.titles):
+    for column in (name for name in _SECONDS if name in sheet.titles):
         seconds = sheet.numbers(column)
         for row in np.flatnonzero(~((seconds >= 0) & (seconds <= 86_401))).tolist():
             raise sheet.error(

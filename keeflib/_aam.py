@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -16,6 +16,13 @@ __all__ = ["Source", "read_aam"]
 log = logging.getLogger(__name__)
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+
+def listed(given: Any) -> list:
+    """An argument that takes no source, one, or several, as a list."""
+    if given is None:
+        return []
+    return [given] if isinstance(given, str | os.PathLike | pd.DataFrame) else list(given)
 
 
 def read_aam(sources: Iterable[Source]) -> pd.DataFrame:

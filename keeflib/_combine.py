@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from keeflib._aam import Source, is_aam, read_aam
+from keeflib._aam import Source, is_aam, listed, read_aam
 from keeflib.earth.combination import Combination, combine_tables
 from keeflib.earth.models import EarthModel
 from keeflib.earth.table import FLAGS
@@ -88,8 +88,8 @@ def combine_in_detail(
     """`combine`, with the calibration and the residuals."""
     chosen = load_model("op-c" if model is None else model)
     first, last = (None if date is None else parse_date(date) for date in (start, end))
-    tables, paths = _read_series(_listed(sources), _listed(aam))
-    names = [paths.get(Path(name).expanduser().resolve(), str(name)) for name in _listed(frame)]
+    tables, paths = _read_series(listed(sources), listed(aam))
+    names = [paths.get(Path(name).expanduser().resolve(), str(name)) for name in listed(frame)]
     options["fit_levels"] = model is None and options["calibrate"]
     result = combine_tables(tables, chosen, start=first, end=last, step=step, frame=names, **options)
     if result.frame:
@@ -149,9 +149,3 @@ def _join_pieces(inputs: Sequence[_Input]) -> list[_Input]:
         log.info("%s: joined %d files into one series.", key[0], len(pieces))
         joined.append(_Input(str(key[0]), table, [one.paths[0] for one in pieces]))
     return joined
-
-
-def _listed(given: Any) -> list:
-    if given is None:
-        return []
-    return [given] if isinstance(given, str | os.PathLike | pd.DataFrame) else list(given)

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from keeflib._aam import Source, read_aam
+from keeflib._aam import Source, listed, read_aam
 from keeflib.datasets import newest_iers, snapshot
 from keeflib.earth.forecast import (
     NOT_INDEPENDENT,
@@ -64,7 +64,7 @@ def issue_and_forecast(
     issue = newest_iers() if source is None else read_earth(source)
     issue.attrs.setdefault("name", "The table")
     _tell_age(issue, days, chosen=source is not None)
-    sources = [aam] if isinstance(aam, str | os.PathLike | pd.DataFrame) else list(aam)
+    sources = listed(aam)
     atmosphere = read_aam(sources) if sources else None
     if atmosphere is not None:
         _tell_aam(atmosphere, issue)

@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from keeflib.cli._outputs import Output, check_outputs, save_plot
+
 
 def clocks(
     files: Annotated[
@@ -16,9 +18,7 @@ def clocks(
         ),
     ] = None,
     filter: Annotated[str, typer.Option(help="ud or srif.")] = "ud",
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Write here instead of to standard output.")
-    ] = None,
+    output: Output = None,
     start: Annotated[str | None, typer.Option(help="The first date to use: ISO or MJD.")] = None,
     end: Annotated[str | None, typer.Option(help="The last date to use: ISO or MJD.")] = None,
     step: Annotated[
@@ -49,7 +49,6 @@ def clocks(
 ) -> None:
     """Estimate each clock's offset, rate and drift against a reference."""
     from keeflib import formats
-    from keeflib.cli._outputs import check_outputs, save_plot
     from keeflib.clocks import Step, against_limits, solve
     from keeflib.earth.timescales import parse_date
     from keeflib.formats.clock_files import read_clocks

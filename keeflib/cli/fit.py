@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from keeflib.cli._outputs import Output, check_outputs
 from keeflib.errors import InputError
 
 
@@ -29,9 +30,7 @@ def fit(
     iterations: Annotated[
         int, typer.Option(min=0, help="The most steps of the search. With 0 the model is only written out.")
     ] = 40,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Write here instead of to standard output.")
-    ] = None,
+    output: Output = None,
 ) -> None:
     """Fit a model to its own forecasts, and write it as a model file."""
     import logging
@@ -40,7 +39,6 @@ def fit(
     from dataclasses import replace
 
     from keeflib._aam import read_aam
-    from keeflib.cli._outputs import check_outputs
     from keeflib.datasets import snapshot
     from keeflib.earth.adaptive import FITTED_BEFORE_MJD, FITTED_FROM_MJD, POLE_FITTED_FROM_MJD
     from keeflib.earth.forecast import observed

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from keeflib.cli._outputs import Output, check_outputs, save_plot
 from keeflib.errors import InputError
 
 _FORECASTS_WORTH_A_POOL = 400
@@ -39,9 +40,7 @@ def hindcast(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")
     ] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Write here instead of to standard output.")
-    ] = None,
+    output: Output = None,
     plot: Annotated[
         Path | None, typer.Option(help="Also draw the scoreboard: a .png, .pdf or .svg file.")
     ] = None,
@@ -52,7 +51,6 @@ def hindcast(
 
     from keeflib import formats
     from keeflib._aam import read_aam
-    from keeflib.cli._outputs import check_outputs, save_plot
     from keeflib.datasets import snapshot
     from keeflib.earth import hindcast as past
     from keeflib.earth.adaptive import FITTED_BEFORE_MJD

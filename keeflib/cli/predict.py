@@ -3,6 +3,8 @@ from typing import Annotated
 
 import typer
 
+from keeflib.cli._outputs import Format, Output, check_outputs, save_plot
+
 
 def predict(
     file: Annotated[
@@ -23,22 +25,14 @@ def predict(
             help="Take the file's first 7 predicted days of UT1: not independent of Bulletin A.",
         ),
     ] = False,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Write here instead of to standard output.")
-    ] = None,
-    format: Annotated[
-        str | None,
-        typer.Option(
-            help="csv, finals, eop2 or eop-mod. Default: csv, unless the output's name implies another."
-        ),
-    ] = None,
+    output: Output = None,
+    format: Format = None,
     plot: Annotated[
         Path | None, typer.Option(help="Also draw the forecast: a .png, .pdf or .svg file.")
     ] = None,
 ) -> None:
     """Forecast the pole, UT1 and LOD."""
     from keeflib import _predict, formats
-    from keeflib.cli._outputs import check_outputs, save_plot
 
     format = formats.output_format(output, format)
     check_outputs(output, plot, [file, model, *(aam or [])])

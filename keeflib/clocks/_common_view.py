@@ -4,7 +4,7 @@ import logging
 
 import pandas as pd
 
-from keeflib.clocks._measurements import COLUMNS, connected, links_of
+from keeflib.clocks._measurements import COLUMNS, connected, links_of, stations_of
 from keeflib.errors import InputError
 
 _log = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ def common_view(table: pd.DataFrame, reference: str, signal: str | None = None) 
     parts = [pairs[COLUMNS], table.loc[~tracked, COLUMNS]]
 
     links = [link for part in parts for link in links_of(part)]
-    needed = set(laboratories) | {reference} | {name for link in links for name in link}
+    needed = {*laboratories, reference, *stations_of(links)}
     direct = links_of(tracks)
     if len(laboratories) > 1 and needed <= connected(links, reference):
         direct = []

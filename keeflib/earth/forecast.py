@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from keeflib.earth.models import EarthModel
-from keeflib.earth.observables import measurements, observations
+from keeflib.earth.observables import QUANTITIES, measurements, observations
 from keeflib.earth.results import to_table
 from keeflib.earth.timescales import iso_dates, leaps_in
 from keeflib.errors import InputError
@@ -49,7 +49,7 @@ _BULLETIN_SHARE = 0.28
 # the pole, the RMS of finals less C04. For UT1, what the filter's sigma lacks of the one-day error against
 # C04 when it is fed the IGS Ultra-Rapid series, which carries Bulletin A's value of the day.
 _DATUM_SIGMAS = {"x": 0.035, "y": 0.035, "ut1": 0.069}
-_SIGMA_COLUMNS = {"x": "x_sigma_mas", "y": "y_sigma_mas", "ut1": "ut1_sigma_ms", "lod": "lod_sigma_ms"}
+_SIGMA_COLUMNS = {key: QUANTITIES[key].sigma_column for key in ("x", "y", "ut1", "lod")}
 
 
 class Start(NamedTuple):

@@ -9,10 +9,9 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
-from numpy.typing import ArrayLike
 
 from keeflib.earth.combination import Combination
-from keeflib.plots.style import COLOURS, figure
+from keeflib.plots.style import COLOURS, axis_dates, figure
 
 __all__ = ["plot_combination", "plot_coverage", "plot_difference", "plot_normalised"]
 
@@ -45,9 +44,9 @@ def plot_combination(result: Combination, *, data: str) -> Figure:
     for (left, right), (key, (label, unit, column, _)) in zip(axes, panels.items(), strict=True):
         shown, title = (table.ut1_utc_ms, "UT1 − UTC") if key == "ut1" else (table[column], label)
         line: dict = {"linewidth": 0.8, "marker": "." * (len(table) < 20)}
-        left.plot(_dates(table.mjd), shown, color=COLOURS["black"], **line)
+        left.plot(axis_dates(table.mjd), shown, color=COLOURS["black"], **line)
         flagged = table.ut1_predicted if unit == "ms" else table.pole_predicted
-        left.plot(_dates(table.mjd), shown.where(flagged), color="#BBBBBB", **line)
+        left.plot(axis_dates(table.mjd), shown.where(flagged), color="#BBBBBB", **line)
         left.set_ylabel(f"{title} ({unit})")
         right.set_ylabel(f"{label} ({unit})")
         own = residuals[residuals.quantity == key]
@@ -59,7 +58,7 @@ def plot_combination(result: Combination, *, data: str) -> Figure:
         for name in own.residual.abs().groupby(own.series).median().sort_values(ascending=False).index:
             kept = own[(own.series == name) & ~own.rejected]
             size = 1.3 if len(kept) > 300 else 3
-            right.plot(_dates(kept.mjd), kept.residual, markersize=size, rasterized=True, **styles[name])
+            right.plot(axis_dates(kept.mjd), kept.residual, markersize=size, rasterized=True, **styles[name])
         _mark_rejected(right, own.mjd[own.rejected], own.residual[own.rejected], limit)
     ticks = AutoDateLocator(minticks=3, maxticks=7)
     axes[0, 0].xaxis.set(major_locator=ticks, major_formatter=ConciseDateFormatter(ticks))
@@ -83,7 +82,7 @@ def plot_coverage(result: Combination, *, data: str) -> Figure:
     fig, ax = figure(data=data, height=0.9 + 0.27 * len(groups))
     styles, labels = _styles(result), []
     for row, (name, values) in enumerate(groups):
-        dates = _dates(values.mjd.unique())
+        dates = axis_dates(values.mjd.unique())
         ax.vlines(dates, row - 0.32, row + 0.32, color=styles[name]["color"], linewidth=0.4, rasterized=True)
         titles = [
             _TITLES.get(key, key.replace("_", " ")) for key in values.quantity.unique() if "aam" not in key
@@ -121,7 +120,7 @@ def plot_difference(result: Combination, difference: pd.DataFrame, *, reference:
     panels = [panel for panel in _PANELS.values() if difference[panel[2]].notna().any()]
     fig, axes = figure(len(panels), data=data, height=1 + 1.15 * len(panels), sharex=True, squeeze=False)
     table = result.table.set_index("mjd").loc[difference.index]
-    dates = _dates(difference.index)
+    dates = axis_dates(difference.index)
     for ax, (label, unit, column, sigma) in zip(axes.flat, panels, strict=True):
         band = ax.fill_between(
             dates, -2 * table[sigma], 2 * table[sigma], color=COLOURS["sky"], alpha=0.4, linewidth=0
@@ -132,10 +131,6 @@ def plot_difference(result: Combination, difference: pd.DataFrame, *, reference:
     axes[0, 0].set_title(f"Combination less {reference}, after a bias and rate", parse_math=False)
     fig.legend([band], ["twice the combination's sigma"], loc="outside lower center")
     return fig
-
-
-def _dates(mjd: ArrayLike) -> np.ndarray:
-    return np.datetime64("1858-11-17") + (np.asarray(mjd) * 86400).round().astype("timedelta64[s]")
 
 
 def _styles(result: Combination) -> dict[str, dict]:
@@ -152,7 +147,7 @@ def _styles(result: Combination) -> dict[str, dict]:
 
 
 def _mark_rejected(ax: Axes, mjd: pd.Series, residual: pd.Series, limit: float) -> None:
-    ax.plot(_dates(mjd), residual.clip(-limit, limit), **_REJECTED)
+    ax.plot(axis_dates(mjd), residual.clip(-limit, limit), **_REJECTED)
     ax.set_ylim(-1.08 * limit, 1.08 * limit)
 
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import NullLocator
 from keeflib.earth.forecast import issue_date
 from keeflib.earth.hindcast import BASELINE, BULLETIN, FOLLOWING
 from keeflib.earth.timescales import iso_dates
-from keeflib.plots.style import COLOURS, figure
+from keeflib.plots.style import COLOURS, axis_dates, figure
 
 __all__ = ["plot_by_lead", "plot_forecast", "plot_scoreboard"]
 
@@ -47,15 +47,15 @@ def plot_forecast(issue: pd.DataFrame, table: pd.DataFrame) -> Figure:
             continue
         line: dict = {"color": COLOURS[colour], "linestyle": style, "marker": "." * (len(rows) < 5)}
         path.plot(rows.x_mas, rows.y_mas, label=label, **line)
-        ut1.plot(_dates(rows), rows.ut1_utc_ms, **line)
-        lod.plot(_dates(rows), rows.lod_ms, **line)
+        ut1.plot(axis_dates(rows.mjd), rows.ut1_utc_ms, **line)
+        lod.plot(axis_dates(rows.mjd), rows.lod_ms, **line)
 
     shade: dict = {"color": COLOURS["blue"], "alpha": 0.18, "linewidth": 0}
     for ax, value, sigma in (
         (ut1, table.ut1_utc_ms, table.ut1_sigma_ms),
         (lod, table.lod_ms, table.lod_sigma_ms),
     ):
-        ax.fill_between(_dates(table), value - _Z_95 * sigma, value + _Z_95 * sigma, **shade)
+        ax.fill_between(axis_dates(table.mjd), value - _Z_95 * sigma, value + _Z_95 * sigma, **shade)
     step = max(round(len(table) / 6), 1)
     for _, row in table.iloc[::-step].iterrows():
         cross = row.corr_x_y * row.x_sigma_mas * row.y_sigma_mas
@@ -149,7 +149,3 @@ def _legend(fig: Figure, source: Axes, *, columns: int) -> None:
     legend = fig.legend(*source.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
     for text in legend.get_texts():
         text.set_parse_math(False)  # A model's name is the user's text.
-
-
-def _dates(table: pd.DataFrame) -> np.ndarray:
-    return np.datetime64("1858-11-17") + (table.mjd.to_numpy() * 86400).astype("timedelta64[s]")

@@ -4,8 +4,10 @@ import textwrap
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from numpy.typing import ArrayLike
 
 from keeflib.errors import InputError
 
@@ -86,3 +88,8 @@ def figure(
         0.995, -0.005, stamp, ha="right", va="top", size=7, color="#555555", parse_math=False, gid="stamp"
     )
     return fig, axes
+
+
+def axis_dates(mjd: ArrayLike) -> np.ndarray:
+    """MJDs as matplotlib takes dates."""
+    return np.datetime64("1858-11-17") + (np.asarray(mjd) * 86400).round().astype("timedelta64[s]")

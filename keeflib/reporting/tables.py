@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from keeflib.errors import InputError
+from keeflib.formats._sheet import FORMULA_STARTS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -115,4 +116,4 @@ def from_csv(text: str) -> list[list[str]]:
 
 
 def _is_formula(cell: str) -> bool:
-    return cell.startswith(("=", "+", "-", "@", "\t", "\r")) and not _NUMBER.fullmatch(cell)
+    return cell.startswith(FORMULA_STARTS) and not _NUMBER.fullmatch(cell)

@@ -44,6 +44,11 @@ def check_outputs(output: Path | None, plot: Path | None, inputs: Iterable[str |
             raise InputError(f"{target} is an input file, and would be lost. Give the output another name.")
 
 
+def aam_inputs(aam: Iterable[Path] | None) -> list[Path]:
+    """What `--aam` may read, for `check_outputs`: each path given, and a folder's files."""
+    return [path for given in aam or [] for path in (given, *given.expanduser().glob("*"))]
+
+
 def save_plot(figure: "Figure", path: Path) -> None:
     """Write a figure in the format that its name implies."""
     logging.getLogger("fontTools").setLevel(logging.ERROR)

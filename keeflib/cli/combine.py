@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from keeflib.cli._outputs import Format, Output, check_outputs, save_plot
+from keeflib.cli._outputs import Format, Output, aam_inputs, check_outputs, save_plot
 
 if TYPE_CHECKING:
     from keeflib.earth.combination import Combination
@@ -58,7 +58,7 @@ def combine(
     from keeflib.errors import InputError
 
     format = formats.output_format(output, format)
-    inputs = [*files, model, *(path for given in aam or [] for path in (given, *given.glob("*")))]
+    inputs = [*files, model, *aam_inputs(aam)]
     check_outputs(output, plot, inputs)
     check_outputs(outliers, None, inputs)
     if outliers and outliers.resolve() in [path.resolve() for path in (output, plot) if path]:

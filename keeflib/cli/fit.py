@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from keeflib.cli._outputs import Output, check_outputs
+from keeflib.cli._outputs import Output, aam_inputs, check_outputs
 from keeflib.errors import InputError
 
 
@@ -49,7 +49,7 @@ def fit(
 
     if not iterations and (file or start or end or aam):
         raise InputError("--iterations 0 fits nothing, so it takes no file, --start, --end or --aam.")
-    check_outputs(output, None, [file, *(aam or [])])
+    check_outputs(output, None, [file, *aam_inputs(aam)])
     earth = load_model(model)
     note = f"The model {earth.name}."
     if iterations:

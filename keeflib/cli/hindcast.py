@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from keeflib.cli._outputs import Output, check_outputs, save_plot
+from keeflib.cli._outputs import Output, aam_inputs, check_outputs, save_plot
 from keeflib.errors import InputError
 
 _FORECASTS_WORTH_A_POOL = 400
@@ -62,7 +62,7 @@ def hindcast(
 
     log = logging.getLogger(__name__)
     files, leads = [file for path in issues or [] for file in _files(path)], sorted(set(lead or LEADS))
-    check_outputs(output, plot, [*files, truth, *(aam or []), *(model or [])])
+    check_outputs(output, plot, [*files, truth, *aam_inputs(aam), *(model or [])])
     names = [name for name in model or MODEL_NAMES if name.lower() not in (past.BASELINE, past.BULLETIN)]
     models = [load_model(name) for name in dict.fromkeys(names)]
     following = (models if model else [load_model("adaptive")]) if follow_bulletin else []

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from keeflib.cli._outputs import Format, Output, check_outputs, save_plot
+from keeflib.cli._outputs import Format, Output, aam_inputs, check_outputs, save_plot
 
 
 def predict(
@@ -35,7 +35,7 @@ def predict(
     from keeflib import _predict, formats
 
     format = formats.output_format(output, format)
-    check_outputs(output, plot, [file, model, *(aam or [])])
+    check_outputs(output, plot, [file, model, *aam_inputs(aam)])
     issue, table = _predict.issue_and_forecast(file, days, model, follow_bulletin, aam or ())
     formats.write(table if format == "csv" else _predict.with_nutation(table, issue), output, format)
     if plot:
